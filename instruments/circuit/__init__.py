@@ -1,0 +1,1 @@
+"""Circuits: read from a SPICE netlist, solved over frequency and over time."""

@@ -1,0 +1,127 @@
+"""A circuit's response over time, rails included.
+
+While no amplifier meets or leaves a rail the circuit is linear. It then splits into independent
+first-order modes, each of which is solved exactly for inputs that are straight between samples.
+That holds for any step, however stiff the circuit, and runs as array operations.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from instruments.circuit.elements import Circuit
+from instruments.circuit.equations import Equations, Region, next_region, operating_point
+from instruments.roles import Floats
+
+_INSTANT_S = 1e-9
+_SHORTEST_STRIDE, _LONGEST_STRIDE = 64, 32768
+
+
+class Modes:
+    """Each mode z obeys τ·dz/dt = excitation·u - z, and x = settled·u - lag·dz/dt."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+        stores, size = equations.stores, len(equations.conductance)
+        sensed = np.array([store.sensed for store in stores]).reshape(-1, size)
+        into = np.array([store.size * store.into for store in stores]).reshape(-1, size)
+        # Two equal stages in a row would share one mode. Parts per million keep them apart.
+        lag = equations.solve(into.T * (1 + 1e-6 * np.sqrt(np.arange(len(stores)))))
+        constants_s, shapes = np.linalg.eig(sensed @ lag)
+        self.time_constants_s = np.where(abs(constants_s) < _INSTANT_S, 0, constants_s) + 0j
+        self.shapes = shapes
+        self.from_stores = np.linalg.pinv(shapes, rcond=1e-14)
+        self.settled = equations.solve(equations.sources)
+        self.excitation = self.from_stores @ sensed @ self.settled
+        self.lag = lag @ shapes
+
+
+class Transient:
+    """Steps a circuit on from where it is. `stored` holds its memory, by part name."""
+
+    def __init__(self, circuit: Circuit, driven: Sequence[str]) -> None:
+        self.circuit = circuit
+        self.resting, state = operating_point(circuit, driven)
+        self.stored = {store.name: float(store.sensed @ state) for store in self.resting.stores}
+        self._region = self.resting.region
+
+        @cache
+        def modes_in(region: Region) -> Modes:
+            return Modes(Equations(circuit, driven, region))
+
+        self._modes_in = modes_in
+
+    def continue_from(self, other: "Transient") -> None:
+        """Keep the charges of a circuit that a relay has just turned into this one."""
+        self.stored |= {name: v for name, v in other.stored.items() if name in self.stored}
+
+    def advance(self, inputs_v: Floats, step_s: float, nodes: Sequence[str]) -> Floats:
+        """`inputs_v[:, 0]` is now. Returns the nodes' volts at each later column."""
+        inputs_v = np.vstack([np.ones(inputs_v.shape[1]), inputs_v])
+        amplifiers = self.resting.amplifiers
+        rows = np.array(
+            [self.resting.across(amplifier.nodes[2]) for amplifier in amplifiers]
+            + [self.resting.drive_of(amplifier) for amplifier in amplifiers]
+            + [self.resting.across(node) for node in nodes]
+        ).reshape(-1, len(self.resting.conductance))
+        count, watched = inputs_v.shape[1] - 1, len(amplifiers)
+        volts = np.empty((len(nodes), count))
+        done, stride, tried = 0, _LONGEST_STRIDE, {self._region}
+        while done < count:
+            stretch = _Stretch(self, inputs_v[:, done : done + stride + 1], step_s)
+            values = stretch.values(rows)
+            sides = stretch.modes.equations.side_changes(
+                values[:watched], values[watched : 2 * watched]
+            )
+            moved = np.flatnonzero((sides != np.array(self._region)[:, None]).any(axis=0))
+            good = int(moved[0]) if len(moved) else values.shape[1]
+            region = next_region(self._region, sides[:, good]) if len(moved) else self._region
+            if good == 0 and region in tried:
+                good = 1  # the crossing lies within this step, so neither side fits it
+            if good:
+                volts[:, done : done + good] = values[2 * watched :, :good]
+                self.stored = stretch.stored_after(good)
+                done, tried = done + good, set()
+            tried.add(self._region)
+            self._region = region
+            stride = min(max(4 * good, _SHORTEST_STRIDE), _LONGEST_STRIDE)
+        return volts
+
+
+class _Stretch:
+    """Steps taken on the assumption that every amplifier stays on its side."""
+
+    def __init__(self, transient: Transient, inputs_v: Floats, step_s: float) -> None:
+        from scipy.signal import lfilter  # slow to import, and only a virtual bench needs it
+
+        self.modes = modes = transient._modes_in(transient._region)
+        self._names = list(transient.stored)
+        self._inputs_v = inputs_v[:, 1:]
+        self._slopes = np.diff(inputs_v, axis=1) / step_s
+        constants_s = modes.time_constants_s
+        # A mode that dies within one step simply follows the inputs' slope.
+        self._slow = np.array([tau != 0 and (step_s / tau).real < 30 for tau in constants_s], bool)
+        gaps = modes.excitation @ inputs_v[:, 0] - modes.from_stores @ [*transient.stored.values()]
+        self._rates = modes.excitation[self._slow] @ self._slopes + 0j
+        for rates, tau, gap in zip(
+            self._rates, constants_s[self._slow], gaps[self._slow], strict=True
+        ):
+            exponent = -step_s / tau
+            exponent -= max(exponent.real - 10, 0)  # an unstable mode need only reach a rail
+            decay = np.exp(exponent)
+            rates[:] = lfilter([-np.expm1(exponent)], [1, -decay], rates, zi=[decay * gap / tau])[0]
+
+    def values(self, rows: Floats) -> Floats:
+        lag = rows @ self.modes.lag
+        fast = (lag[:, ~self._slow] @ self.modes.excitation[~self._slow]).real
+        with np.errstate(invalid="ignore", over="ignore"):
+            slow = (lag[:, self._slow] @ self._rates).real
+        return np.asarray(rows @ self.modes.settled @ self._inputs_v - fast @ self._slopes - slow)
+
+    def stored_after(self, steps: int) -> dict[str, float]:
+        modes = self.modes
+        rates = modes.excitation @ self._slopes[:, steps - 1] + 0j
+        rates[self._slow] = self._rates[:, steps - 1]
+        levels = modes.excitation @ self._inputs_v[:, steps - 1] - modes.time_constants_s * rates
+        return dict(zip(self._names, (modes.shapes @ levels).real.tolist(), strict=True))

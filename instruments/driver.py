@@ -1,0 +1,77 @@
+"""What all drivers share: an identity, and settings that are read back."""
+
+import math
+from collections.abc import Callable
+from typing import ClassVar, TypeVar
+
+from instruments.errors import InstrumentError
+from instruments.link import Link
+from instruments.roles import Identity
+
+State = TypeVar("State")
+
+_MOST_QUEUED_ERRORS = 40
+
+
+class Driver:
+    """A subclass that sets `name` is found by `instruments.registry`."""
+
+    name: ClassVar[str]  # as `driver` in a station file
+    role: ClassVar[str]
+    identity_pattern: ClassVar[str] = ""  # a regular expression on "maker,model", any case
+
+    def __init__(self, link: Link, identity: Identity) -> None:
+        self.link = link
+        self.clock = link.clock
+        self.identity = identity
+
+    def close(self) -> None:
+        self.link.close()
+
+    def insist(
+        self, command: str, read: Callable[[], State], is_right: Callable[[State], bool]
+    ) -> State:
+        """Send a command until what is read back is right. Instruments drop and clamp silently."""
+        for pause_s in (0.0, 0.3, 0.6):
+            self.link.write(command)
+            self.clock.sleep(pause_s)
+            state = read()
+            if is_right(state):
+                return state
+        raise InstrumentError(
+            f"The {self.link.label} ({self.identity.model}) did not take {command!r}: "
+            f"it reads back {state}. Check that this is within its range, or restart it."
+        )
+
+    def ensure(self, header: str, value: str, *replies: str) -> None:
+        """Make a keyword setting so. `replies` are its spellings when read back."""
+        accepted = {reply.upper() for reply in replies or (value,)}
+
+        def read() -> str:
+            return self.link.query(f"{header}?").upper()
+
+        if read() not in accepted:
+            self.insist(f"{header} {value}", read, accepted.__contains__)
+
+    def ensure_number(self, header: str, value: float, tolerance: float = 0.0) -> float:
+        """Make a numeric setting so, within 0.1 % or `tolerance`; return what is read back."""
+
+        def read() -> float:
+            return self.link.query_float(f"{header}?")
+
+        def is_right(actual: float) -> bool:
+            return math.isclose(actual, value, rel_tol=1e-3, abs_tol=tolerance)
+
+        actual = read()
+        return actual if is_right(actual) else self.insist(f"{header} {value:.9g}", read, is_right)
+
+    def drain_errors(self, query: str = ":SYST:ERR?") -> list[str]:
+        errors: list[str] = []
+        while len(errors) < _MOST_QUEUED_ERRORS:
+            reply = self.link.query(query)
+            if reply.lstrip("+").startswith("0"):
+                return errors
+            errors.append(reply)
+        raise InstrumentError(
+            f"The {self.link.label}'s error queue never empties ({errors[-1]}). Restart it."
+        )

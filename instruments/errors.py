@@ -1,0 +1,13 @@
+"""What can go wrong on the bench side. None of it is the board's fault."""
+
+
+class InstrumentError(Exception):
+    """An instrument did not do what it was told. The message names the cause and the fix."""
+
+
+class LinkError(InstrumentError):
+    """An instrument could not be reached, or did not answer in time."""
+
+
+class CaptureError(InstrumentError):
+    """A capture was stale, short or empty. Another attempt may succeed."""

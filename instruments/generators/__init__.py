@@ -1,0 +1,1 @@
+"""Function generator drivers, one file for each family."""

@@ -1,0 +1,1 @@
+"""Oscilloscope drivers, one file for each family."""

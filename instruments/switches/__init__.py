@@ -1,0 +1,1 @@
+"""Relay board drivers, one file for each family."""

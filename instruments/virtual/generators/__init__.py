@@ -1,0 +1,1 @@
+"""Function generator twins, one file for each family."""

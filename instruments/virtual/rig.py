@@ -1,0 +1,126 @@
+"""The analogue side of the virtual bench: generator output, fixture, board and probes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from instruments.circuit.ac import noise_density, own_tones
+from instruments.circuit.elements import GROUND, Circuit
+from instruments.circuit.transient import Transient
+from instruments.clock import Clock
+from instruments.modes import Mode
+from instruments.roles import Floats
+from instruments.virtual.fixture import GENERATOR, HUM, Fixture
+from instruments.virtual.signals import Hum, Signal
+
+_HUM_SAMPLES_HZ = 3000.0
+_MOST_IDLE_STEPS = 400_000
+_MOST_RECORD_STEPS = 4_000_000
+_STEPS_AT_ONCE = 100_000
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Everything that the instruments impose on the circuit."""
+
+    signal: Signal = field(default_factory=Signal)
+    mode: str = Mode.DIFFERENTIAL
+
+
+class Rig:
+    """Notes each change with its time, and solves the circuit only when a scope looks."""
+
+    def __init__(
+        self, board: Circuit, fixture: Fixture, hum: Hum, clock: Clock, random: np.random.Generator
+    ) -> None:
+        self.board, self.fixture, self.hum = board, fixture, hum
+        self.clock, self.random = clock, random
+        self.setting = Setting()
+        self.probes: dict[int, str] = {}  # the node under each scope channel's probe
+        self._pending: list[tuple[float, Setting]] = []
+        self._solved_s = clock.now_s()
+        self._solved_setting = self.setting
+        self._transient = self._wire(self.setting)
+
+    def change(self, **changes: Any) -> None:
+        self.setting = replace(self.setting, **changes)
+        self._pending.append((self.clock.now_s(), self.setting))
+
+    def fit_board(self, board: Circuit) -> None:
+        """Put another board, already settled, into the fixture."""
+        self.board = board
+        self._pending, self._solved_s, self._solved_setting = [], self.clock.now_s(), self.setting
+        self._transient = self._wire(self.setting)
+
+    def sample(
+        self, channels: Sequence[int], start_s: float, interval_s: float, count: int
+    ) -> Floats:
+        """The volts at each channel's probe. Time cannot go back, so an overlap starts late."""
+        nodes = [self.probes.get(channel, GROUND) for channel in channels]
+        while self._pending and self._pending[0][0] <= start_s:
+            self._idle_until(self._pending[0][0])
+            self._take_change()
+        self._idle_until(start_s)
+        parts, left = [], count
+        while left:
+            due_s = self._pending[0][0] if self._pending else math.inf
+            samples = int(min(left, max((due_s - self._solved_s) / interval_s, 0)))
+            if samples:
+                steps = math.ceil(interval_s * self._rate_hz())
+                steps = max(1, min(steps, _MOST_RECORD_STEPS // count))
+                parts.append(self._step(samples, interval_s, steps, nodes))
+                left -= samples
+            if left:
+                self._take_change()
+        times_s = start_s + interval_s * np.arange(count)
+        carriers_v = own_tones(self._transient.circuit, self._transient.resting, nodes, times_s)
+        return np.hstack(parts) + carriers_v + self._noise(nodes, interval_s, count)
+
+    def _wire(self, setting: Setting) -> Transient:
+        return Transient(self.board.plus(self.fixture.elements(setting.mode)), [GENERATOR, HUM])
+
+    def _take_change(self) -> None:
+        _, setting = self._pending.pop(0)
+        if setting.mode != self._solved_setting.mode:
+            previous, self._transient = self._transient, self._wire(setting)
+            self._transient.continue_from(previous)
+        self._solved_setting = setting
+
+    def _rate_hz(self) -> float:
+        return max(self._solved_setting.signal.samples_needed_hz, _HUM_SAMPLES_HZ)
+
+    def _idle_until(self, time_s: float) -> None:
+        rate_hz = self._rate_hz() / 4  # nobody is looking; only the slow modes matter
+        skipped_s = time_s - self._solved_s - _MOST_IDLE_STEPS / rate_hz
+        if skipped_s > 0:
+            means_v = np.outer([self._solved_setting.signal.mean_v, 0], np.ones(501))
+            self._transient.advance(means_v, skipped_s / 500, [])
+            self._solved_s += skipped_s
+        if time_s > self._solved_s + 1e-9:
+            steps = math.ceil((time_s - self._solved_s) * rate_hz)
+            self._step(steps, (time_s - self._solved_s) / steps, 1, [])
+
+    def _step(self, samples: int, interval_s: float, steps: int, nodes: Sequence[str]) -> Floats:
+        """Advance by `samples` intervals, in `steps` steps each."""
+        parts, batch = [], max(1, _STEPS_AT_ONCE // steps)
+        for first in range(0, samples, batch):
+            count = min(batch, samples - first) * steps
+            times_s = self._solved_s + np.arange(count + 1) * (interval_s / steps)
+            inputs_v = [self._solved_setting.signal.volts(times_s), self.hum.volts(times_s)]
+            volts = self._transient.advance(np.array(inputs_v), interval_s / steps, nodes)
+            parts.append(volts[:, steps - 1 :: steps].copy())
+            self._solved_s = float(times_s[-1])
+        return np.hstack(parts)
+
+    def _noise(self, nodes: Sequence[str], interval_s: float, count: int) -> Floats:
+        """The board's own noise up to half the sample rate. One draw serves every stage."""
+        bins_hz = np.fft.rfftfreq(count, interval_s)
+        grid_hz = np.geomspace(bins_hz[1], bins_hz[-1], 40)
+        transient = self._transient
+        densities = noise_density(transient.circuit, transient.resting, nodes, grid_hz)
+        white = np.fft.rfft(self.random.standard_normal(count)) / math.sqrt(2 * interval_s)
+        shaped = [white * np.interp(bins_hz, grid_hz, density) for density in densities]
+        return np.fft.irfft(shaped, count)

@@ -1,0 +1,1 @@
+"""Oscilloscope twins, one file for each family."""

@@ -1,0 +1,119 @@
+"""Serves virtual instruments on loopback sockets."""
+
+import select
+import socket
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+HOST = "127.0.0.1"
+
+
+class Conversation(Protocol):
+    """Frames and answers the messages of one connection. A Device is one, on a raw socket."""
+
+    def message_length(self, received: bytes) -> int: ...
+
+    def execute(self, message: bytes) -> bytes: ...
+
+
+@dataclass
+class _Connection:
+    conversation: Conversation
+    received: bytes = b""
+    unsent: bytearray = field(default_factory=bytearray)
+
+
+class Server:
+    """One thread serves every instrument, so that they share the rig without races."""
+
+    def __init__(self) -> None:
+        self._listeners: dict[socket.socket, Callable[[], Conversation]] = {}
+        self._connections: dict[socket.socket, _Connection] = {}
+        self._lock = threading.RLock()
+        self._serving = False
+        self._closed = False
+        self._alarm, self._alarm_bell = socket.socketpair()
+        self._thread = threading.Thread(target=self._serve, name="virtual bench", daemon=True)
+
+    def listen(self, converse: Callable[[], Conversation]) -> int:
+        """Return the port on which each new connection gets a conversation."""
+        listener = socket.create_server((HOST, 0))
+        self._listeners[listener] = converse
+        return int(listener.getsockname()[1])
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def close(self) -> None:
+        self.catch_up()
+        self._closed = True
+        self._alarm_bell.send(b"!")
+        self._thread.join()
+        for each in (*self._listeners, *self._connections, self._alarm, self._alarm_bell):
+            each.close()
+
+    def catch_up(self) -> None:
+        """Act on everything that has arrived. Any thread may call this."""
+        with self._lock:
+            if self._serving or self._closed:
+                return
+            self._serving = True
+            try:
+                while self._serve_ready():
+                    pass
+            finally:
+                self._serving = False
+
+    def _serve(self) -> None:
+        while not self._closed:
+            with self._lock:
+                readers, writers = self._watched()
+            try:
+                if self._alarm in select.select([*readers, self._alarm], writers, [], 0.05)[0]:
+                    self._alarm.recv(64)
+            except (OSError, ValueError):
+                continue  # another thread has just closed one of them
+            self.catch_up()
+
+    def _watched(self) -> tuple[list[socket.socket], list[socket.socket]]:
+        writers = [each for each, state in self._connections.items() if state.unsent]
+        return [*self._listeners, *self._connections], writers
+
+    def _serve_ready(self) -> bool:
+        readable, writable, _ = select.select(*self._watched(), [], 0)
+        for each in {*readable, *writable}:
+            if each in self._listeners:
+                self._accept(each)
+                continue
+            try:
+                if each in readable:
+                    self._receive(each)
+                self._send(each)
+            except OSError:
+                del self._connections[each]
+                each.close()
+        return bool(readable or writable)
+
+    def _accept(self, listener: socket.socket) -> None:
+        client, _ = listener.accept()
+        client.setblocking(False)
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._connections[client] = _Connection(self._listeners[listener]())
+        self._alarm_bell.send(b"!")  # the serving thread may be waiting on an older list
+
+    def _receive(self, client: socket.socket) -> None:
+        state = self._connections[client]
+        data = client.recv(1 << 20)
+        if not data:
+            raise ConnectionResetError
+        state.received += data
+        while length := state.conversation.message_length(state.received):
+            message, state.received = state.received[:length], state.received[length:]
+            state.unsent += state.conversation.execute(message)
+
+    def _send(self, client: socket.socket) -> None:
+        unsent = self._connections[client].unsent
+        if unsent and select.select([], [client], [], 0)[1]:
+            del unsent[: client.send(unsent)]

@@ -1,0 +1,1 @@
+"""Relay board twins, one file for each family."""
