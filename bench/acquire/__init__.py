@@ -1,0 +1,1 @@
+"""Stimulus, ranging, settling and capture: the only code that drives instruments."""

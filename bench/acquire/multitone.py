@@ -1,0 +1,100 @@
+"""Measures every frequency at once, with a multitone on the arbitrary waveform."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from bench.acquire.meter import Meter, Reading, Stimulus
+from bench.acquire.ranging import Span
+from bench.acquire.sweep import gain_at, is_on_notch, resting_span
+from bench.analysis.response import Response
+from bench.analysis.spurious import spurious_share
+from bench.analysis.stimuli import low_crest_wave, plan_multitone
+from bench.config.board import STIMULUS
+from instruments.modes import Mode
+from instruments.roles import Arbitrary, Shape
+
+_MOST_BOOST = 3.0
+_SLOWEST_TONE_BOOST = 1.4  # it shares the least periods with the tail, and gives the lower corner
+
+Spans = dict[str, Span]
+
+
+@lru_cache(maxsize=8)
+def _wave(
+    amplitudes: tuple[tuple[int, float], ...], points: int
+) -> tuple[Shape, dict[int, complex]]:
+    samples, phasors = low_crest_wave(dict(amplitudes), points)
+    return Shape(samples), phasors
+
+
+class Multitone:
+    """One shape serves both modes and every board of a design, so it is uploaded once."""
+
+    def __init__(self, meter: Meter, frequencies_hz: Sequence[float]) -> None:
+        self._meter = meter
+        design, points = meter.design, meter.rack.generator.abilities.arbitrary_points
+        direct_hz = [f for f in frequencies_hz if is_on_notch(design, f)]
+        self.plan = plan_multitone(frequencies_hz, meter.rack.station.mains_hz, points, direct_hz)
+        if not self.plan.tones_hz:
+            return
+        # Two tones that are averaged need less level each.
+        shares = {f: len(tones) ** -0.5 for tones in self.plan.tones_hz.values() for f in tones}
+        self._tones_hz = sorted(shares)
+        shares[self._tones_hz[0]] *= _SLOWEST_TONE_BOOST
+        gains = abs(design.gains(Mode.DIFFERENTIAL, design.board.nodes[-1], self._tones_hz))
+        boosts = np.minimum((gains.max() / (gains + 1e-30)) ** 0.4, _MOST_BOOST)
+        amplitudes = tuple(
+            (round(f / self.plan.repeat_hz), round(float(shares[f] * boost), 2))
+            for f, boost in zip(self._tones_hz, boosts, strict=True)
+        )
+        self._shape, self._phasors = _wave(amplitudes, points)
+
+    def stimulus(self, mode: Mode) -> Stimulus:
+        level_vpp, repeat_hz = self._meter.source.level_vpp(mode), self.plan.repeat_hz
+        tones_v = {
+            frequency_hz: phasor * level_vpp / 2
+            for frequency_hz, phasor in zip(self._tones_hz, self._phasors.values(), strict=True)
+        }
+        return Stimulus(Arbitrary(self._shape, repeat_hz, level_vpp), tones_v, 1 / repeat_hz)
+
+    def measure(
+        self, mode: Mode, responses: Iterable[Response], remembered: dict[str, Spans]
+    ) -> Reading:
+        """`remembered` holds the spans of the last good board, and is given this board's."""
+        meter, stimulus = self._meter, self.stimulus(mode)
+        known = remembered.setdefault(
+            f"{mode} {self._shape.name} {stimulus.waveform.amplitude_vpp:g}", {}
+        )
+        spans = {
+            node: known[node].stretched(1.1) if node in known else self._designed_span(mode, node)
+            for node in meter.wiring.placement
+        }
+        # CMRR needs less precision than gain, so it is not worth a change of range.
+        reading = meter.read(mode, stimulus, spans, slack=5.1 if mode == Mode.COMMON_MODE else 1)
+        known |= {node: Span.of(reading.recording.traces[node]) for node in spans}
+        for response in responses:
+            self._enter(mode, reading, response)
+        return reading
+
+    def _enter(self, mode: Mode, reading: Reading, response: Response) -> None:
+        for node, by_tone in reading.gains.items():
+            for frequency_hz, tones_hz in self.plan.tones_hz.items():
+                response.add(mode, node, frequency_hz, gain_at(frequency_hz, by_tone, tones_hz))
+            fit = reading.fits[node]
+            if fit.tail_s is not None:
+                response.tails_s.setdefault(node, []).append(fit.tail_s)
+            if mode == Mode.DIFFERENTIAL and any(tone.is_resolved for tone in fit.tones):
+                response.spurious[node] = spurious_share(
+                    fit, reading.fits[STIMULUS], reading.recording.interval_s, reading.mains_hz
+                )
+
+    def _designed_span(self, mode: Mode, node: str) -> Span:
+        design, tones_v = self._meter.design, self.stimulus(mode).tones_v
+        spectrum = np.zeros(len(self._shape.samples) // 2 + 1, complex)
+        outputs_v = design.gains(mode, node, self._tones_hz) * list(tones_v.values())
+        spectrum[list(self._phasors)] = outputs_v
+        peak_v = abs(np.fft.irfft(spectrum)).max() * (len(spectrum) - 1)
+        resting = resting_span(design, node, self._meter.rack.station.mains_hz)
+        return resting.widened(float(peak_v) * (1.5 if mode == Mode.COMMON_MODE else 1.05))

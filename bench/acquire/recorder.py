@@ -1,0 +1,117 @@
+"""Takes captures that are fresh and not clipped."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.acquire.rack import Rack
+from bench.acquire.ranging import Span, finest_range, shows, span_after_clipping
+from bench.config.board import STIMULUS
+from bench.errors import InputError
+from instruments.errors import CaptureError, InstrumentError
+from instruments.roles import Capture, Range, Trace
+
+POINTS = 30_000
+SHORTEST_RECORD_S = 0.2  # long enough to see the scope leave "stopped", and to tell hum apart
+_SLOWEST_SAMPLING_HZ = 250.0  # keeps the mains from aliasing down to a slow tone
+_MOST_RANGINGS = 6
+_CAPTURE_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A capture, by node. It always holds the stimulus."""
+
+    interval_s: float
+    traces: dict[str, Trace]
+    channels: dict[str, int]
+
+
+class Recorder:
+    def __init__(self, rack: Rack, nodes: list[str]) -> None:
+        self._rack = rack
+        section = rack.station.scope
+        self.channels = {node: section.channels[node] for node in (STIMULUS, *nodes)}
+        self.probes = {n: section.probes.get(node, 1.0) for node, n in self.channels.items()}
+        self.points = POINTS
+        self._ranges: dict[int, Range] = {}
+        self._last: Capture | None = None
+
+    def prepare(self) -> None:
+        scope = self._rack.scope
+        if max(self.probes) > scope.abilities.channel_count:
+            raise InputError(
+                f"Station {self._rack.station.name}: scope.channels uses channel "
+                f"{max(self.probes)}, and the {scope.identity.model} has "
+                f"{scope.abilities.channel_count}. Let nodes share a channel."
+            )
+        scope.prepare(self.probes)
+
+    def finest(self, node: str, span: Span) -> Range:
+        return finest_range(span, self._rack.scope.abilities, self.probes[self.channels[node]])
+
+    def record(
+        self,
+        spans: Mapping[str, Span],
+        duration_s: float,
+        top_hz: float = 0.0,
+        slack: float = 1.0,
+        meanwhile: Callable[[], Callable[[], None]] | None = None,
+    ) -> Recording:
+        """Record the nodes in `spans`, widening any range that clips.
+
+        A range stays as it is while it is within `slack` times the finest that would do.
+        `meanwhile` prepares each attempt, and returns what to do during it.
+        """
+        spans = dict(spans)
+        duration_s = max(duration_s, SHORTEST_RECORD_S)
+        rate_hz = max(_SLOWEST_SAMPLING_HZ, 5 * top_hz)
+        for attempt in range(_MOST_RANGINGS):
+            for node, span in spans.items():
+                self._set_range(node, span, slack)
+            actual_s = self._rack.scope.set_record(duration_s, self.points)
+            if actual_s * rate_hz > self.points:
+                self._rack.scope.set_record(duration_s, round(actual_s * rate_hz))
+            capture = self._capture(meanwhile)
+            traces = {node: capture.traces[self.channels[node]] for node in spans}
+            clipped = [node for node, trace in traces.items() if trace.clipped]
+            if not clipped:
+                return Recording(capture.interval_s, traces, {n: self.channels[n] for n in spans})
+            spans |= {node: span_after_clipping(traces[node], attempt) for node in clipped}
+        raise InstrumentError(
+            f"{clipped[0]} is off the scope's screen on every range. Use a 10x probe, and state "
+            "it under scope.probes in the station file."
+        )
+
+    def _set_range(self, node: str, span: Span, slack: float) -> None:
+        channel, finest = self.channels[node], self.finest(node, span)
+        present = self._ranges.get(channel)
+        if not (present and shows(present, span) and present.scale_v <= slack * finest.scale_v):
+            self._ranges[channel] = self._rack.scope.set_range(channel, finest)
+
+    def _capture(self, meanwhile: Callable[[], Callable[[], None]] | None) -> Capture:
+        scope = self._rack.scope
+        for channel in self.probes.keys() - self._ranges.keys():
+            self._ranges[channel] = scope.set_range(channel, Range(self.probes[channel]))
+        for _ in range(_CAPTURE_ATTEMPTS):
+            try:
+                capture = scope.capture(meanwhile() if meanwhile else None)
+            except CaptureError as error:
+                failure = error
+                continue
+            last, self._last = self._last, capture
+            if last is None or not _repeats(last, capture):
+                return capture
+            failure = CaptureError("The scope sends the same record again and again. Restart it.")
+        raise failure
+
+
+def _repeats(last: Capture, capture: Capture) -> bool:
+    """Noise makes every live record differ, unless it is flat. Ranges may differ, so use steps."""
+
+    def steps(trace: Trace) -> np.ndarray:
+        return np.rint(np.diff(trace.volts) / trace.step_v)
+
+    pairs = [(steps(last.traces[n]), steps(trace)) for n, trace in capture.traces.items()]
+    return all(np.array_equal(*pair) for pair in pairs) and any(new.any() for _, new in pairs)

@@ -1,0 +1,104 @@
+"""Steps one sine through the frequencies."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from bench.acquire.meter import Meter, Reading, Stimulus
+from bench.acquire.ranging import Span
+from bench.acquire.recorder import SHORTEST_RECORD_S
+from bench.analysis.response import Gain, Response, interpolate
+from bench.analysis.stimuli import beside_mains, duration_for_tone_s
+from bench.analysis.uncertain import nominal
+from bench.design import Design
+from instruments.modes import Mode
+from instruments.roles import Sine
+
+HUM_ALLOWANCE_V = 3e-4  # peak, at the board's input, until a capture has shown the real figure
+_GATED_S = 2.0
+_RANGE_SLACK = 2.6
+
+Progress = Callable[[str, float], None]  # what is next, and the seconds that it should take
+
+
+def cost_s(stimulus: Stimulus) -> float:
+    """A guess for the progress bar: timebases come in steps, and transfers take time."""
+    return 1.3 * max(stimulus.duration_s, SHORTEST_RECORD_S) + 0.6
+
+
+def is_on_notch(design: Design, frequency_hz: float) -> bool:
+    notch_hz = design.board.notch_hz
+    return notch_hz is not None and abs(frequency_hz / notch_hz - 1) < 0.25
+
+
+def resting_span(design: Design, node: str, mains_hz: float) -> Span:
+    """Where a node is expected to be without a stimulus."""
+    level_v = design.dc_level_v(node)
+    hum_v = HUM_ALLOWANCE_V * abs(design.gains(Mode.DIFFERENTIAL, node, [mains_hz])[0])
+    return Span(level_v - hum_v, level_v + hum_v)
+
+
+def gain_at(frequency_hz: float, by_tone: dict[float, Gain], tones_hz: Sequence[float]) -> Gain:
+    low_hz, high_hz = tones_hz[0], tones_hz[-1]
+    if low_hz == high_hz:
+        return by_tone[low_hz]
+    return interpolate(frequency_hz, (low_hz, by_tone[low_hz]), (high_hz, by_tone[high_hz]))
+
+
+class Sweeper:
+    """Remembers what each node did at the last point, to range the next one right first time."""
+
+    def __init__(self, meter: Meter) -> None:
+        self._meter = meter
+        self._backgrounds: dict[str, Span] = {}
+        self._surprises: dict[tuple[Mode, str], float] = {}  # measured over designed gain
+
+    def stimuli(self, mode: Mode, frequency_hz: float, level_vpp: float | None) -> list[Stimulus]:
+        level_vpp = level_vpp or self._meter.source.level_vpp(mode)
+        mains_hz = self._meter.rack.station.mains_hz
+        tones_hz = beside_mains(frequency_hz, mains_hz)
+        if len(tones_hz) > 1 and is_on_notch(self._meter.design, frequency_hz):
+            sine = Sine(frequency_hz, level_vpp)
+            return [Stimulus(sine, {frequency_hz: level_vpp / 2}, _GATED_S, gated=True)]
+        return [
+            Stimulus(Sine(f, level_vpp), {f: level_vpp / 2}, duration_for_tone_s(f, mains_hz))
+            for f in tones_hz
+        ]
+
+    def sweep(
+        self,
+        mode: Mode,
+        plan: dict[float, list[Stimulus]],
+        responses: Iterable[Response],
+        progress: Progress,
+    ) -> None:
+        """Measure the probed nodes, and add each point to `responses` as it is finished."""
+        nodes = list(self._meter.wiring.placement)
+        for frequency_hz, stimuli in plan.items():
+            by_tone: dict[str, dict[float, Gain]] = {node: {} for node in nodes}
+            for stimulus in stimuli:
+                progress(f"{mode} at {frequency_hz:g} Hz", cost_s(stimulus))
+                for node, gains in self._read(mode, stimulus, nodes).gains.items():
+                    by_tone[node] |= gains
+            for node, gains in by_tone.items():
+                gain = gain_at(frequency_hz, gains, list(gains))
+                for response in responses:
+                    response.add(mode, node, frequency_hz, gain)
+
+    def _read(self, mode: Mode, stimulus: Stimulus, nodes: list[str]) -> Reading:
+        design, frequency_hz = self._meter.design, stimulus.waveform.frequency_hz
+        designed = {
+            node: abs(design.gains(mode, node, [frequency_hz])[0]) + 1e-12 for node in nodes
+        }
+        spans = {}
+        for node in nodes:
+            surprise = self._surprises.get((mode, node), 2.0 if mode == Mode.COMMON_MODE else 1.0)
+            peak_v = designed[node] * surprise * stimulus.waveform.amplitude_vpp / 2
+            mains_hz = self._meter.rack.station.mains_hz
+            background = self._backgrounds.get(node) or resting_span(design, node, mains_hz)
+            # A sine that starts kicks the high-pass, the more so the slower it is.
+            kick = min(design.tail_corner_hz / frequency_hz, 1)
+            spans[node] = background.widened(peak_v * (1.1 + kick))
+        reading = self._meter.read(mode, stimulus, spans, _RANGE_SLACK)
+        for node, gains in reading.gains.items():
+            self._backgrounds[node] = Span(*reading.fits[node].background_v)
+            self._surprises[mode, node] = nominal(gains[frequency_hz].magnitude) / designed[node]
+        return reading

@@ -1,0 +1,39 @@
+"""What a board adds between the tones: distortion and oscillation."""
+
+import math
+
+import numpy as np
+
+from bench.analysis.tones import Fit
+from bench.analysis.uncertain import Uncertain, uncertain
+from instruments.roles import Floats
+
+_LINE_OVER_NOISE = 20.0  # noise alone passes this in one bin of 500 million
+
+
+def spurious_share(output: Fit, stimulus: Fit, interval_s: float, mains_hz: float) -> Uncertain:
+    """The rms of the lines in the residual, over that of the tones.
+
+    Noise, the mains' harmonics and what the generator itself adds are not counted.
+    """
+    power, fed = _power(output.residual_v), _power(stimulus.residual_v)
+    floor = np.median(power) / math.log(2)
+    most_gain = max(
+        abs(out.phasor_v / tone.phasor_v)
+        for out, tone in zip(output.tones, stimulus.tones, strict=True)
+    )
+    passed_on = 2 * most_gain**2 * fed * (fed > 8 * np.median(fed) / math.log(2))
+    bins_hz = np.fft.rfftfreq(len(output.residual_v), interval_s)
+    harmonic = np.rint(bins_hz / mains_hz)
+    near_mains = (abs(bins_hz - harmonic * mains_hz) < 2.5 * bins_hz[1]) & (harmonic <= 20)
+    excess = (power - passed_on)[~near_mains]
+    lines = float(excess[excess > _LINE_OVER_NOISE * floor].sum())
+    signal = sum(abs(tone.phasor_v) ** 2 / 2 for tone in output.tones)
+    # The weakest line that would have been seen sets how well a small share is known.
+    return uncertain(math.sqrt(lines / signal), math.sqrt(_LINE_OVER_NOISE * floor / signal) / 2)
+
+
+def _power(volts: Floats) -> Floats:
+    """Mean square by bin. The window keeps a strong line from spreading."""
+    window = np.hanning(len(volts))
+    return np.asarray(2 * abs(np.fft.rfft(volts * window)) ** 2 / (len(volts) * window @ window))

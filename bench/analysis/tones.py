@@ -1,0 +1,248 @@
+"""Least-squares fit of known tones, beside a DC level, slow tails and mains hum.
+
+docs/method.md gives the model and the reasons for it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.analysis.uncertain import Uncertain, uncertain
+from instruments.roles import Floats
+
+_TAIL_TOLERANCE = 0.1  # how far a good board's time constant may be from the design's
+_SIGNIFICANT = 4.0  # standard deviations
+_NOISE_BINS = 60  # on each side of a tone
+_MAINS_DRIFT = 0.01
+
+
+@dataclass(frozen=True)
+class Tone:
+    """A peak amplitude with its phase, and the standard uncertainties along and across it."""
+
+    phasor_v: complex
+    radial_u_v: float
+    tangential_u_v: float
+
+    @property
+    def u_v(self) -> float:
+        return max(self.radial_u_v, self.tangential_u_v)
+
+    @property
+    def is_resolved(self) -> bool:
+        return abs(self.phasor_v) > _SIGNIFICANT * self.u_v
+
+
+@dataclass(frozen=True)
+class Fit:
+    tones: list[Tone]
+    residual_v: Floats
+    background_v: tuple[float, float]  # the least and the most that is left without the tones
+    tail_s: Uncertain | None  # the slowest tail's time constant, where the capture shows it
+
+
+class ToneModel:
+    """The terms that all channels of one capture share.
+
+    `envelope` multiplies the tones. Samples where it is NaN are left out.
+    """
+
+    def __init__(
+        self,
+        count: int,
+        interval_s: float,
+        frequencies_hz: Sequence[float],
+        envelope: Floats | None = None,
+    ) -> None:
+        self.interval_s = interval_s
+        self.frequencies_hz = np.array(frequencies_hz, dtype=np.float64)
+        self.clock_ratio = 1.0  # the generator's frequencies, as this scope sees them
+        self.mains_hz: float | None = None
+        self._is_gated = envelope is not None
+        self._envelope = np.ones(count) if envelope is None else np.nan_to_num(envelope)
+        self._kept = np.ones(count) if envelope is None else np.isfinite(envelope) * 1.0
+        self._duration_s = count * interval_s
+        self._times_s = (np.arange(count) - (count - 1) / 2) * interval_s
+        self._build()
+
+    def lock_to_stimulus(self, volts: Floats) -> None:
+        """Follow the difference between the generator's clock and the scope's."""
+        for _ in range(3):
+            step, step_u = self._frequency_step(volts, self.frequencies_hz, first_term=0)
+            if not _SIGNIFICANT * step_u < abs(step) < 0.05:
+                return
+            self.clock_ratio *= 1 + step
+            self._build()
+            if abs(step) * self.frequencies_hz.max() * self._duration_s < 0.03:
+                return
+
+    def lock_to_mains(self, channels: Sequence[Floats], nominal_hz: float) -> None:
+        """Add terms for hum, at the frequency that the most affected channel shows."""
+        if self._duration_s * nominal_hz < 2 or self.interval_s * nominal_hz > 0.45:
+            return
+        length = 8 * len(self._times_s) if len(self._times_s) < 100_000 else len(self._times_s)
+        bins_hz = np.fft.rfftfreq(length, self.interval_s)
+        reach_hz = max(nominal_hz * _MAINS_DRIFT, bins_hz[1])
+        near = abs(bins_hz - nominal_hz) <= reach_hz
+        residuals = [self._solve(volts, []).residual_v for volts in channels]
+        spectra = [abs(np.fft.rfft(r, length)[near]) / (r.std() + 1e-30) for r in residuals]
+        worst = int(np.argmax([spectrum.max() for spectrum in spectra]))
+        stands_out = spectra[worst].max() > _SIGNIFICANT * math.sqrt(len(self._times_s))
+        is_long = stands_out and self._duration_s > 1.5
+        self.mains_hz = float(bins_hz[near][spectra[worst].argmax()]) if is_long else nominal_hz
+        self._build()
+        for _ in range(3 if stands_out and len(self._hum_hz) else 0):
+            first_term = 2 * len(self.frequencies_hz)
+            step, _ = self._frequency_step(channels[worst], self._hum_hz, first_term)
+            if abs(self.mains_hz * (1 + step) - nominal_hz) > 2 * reach_hz:
+                return
+            self.mains_hz *= 1 + step
+            self._build()
+            if abs(step) * self.mains_hz * self._duration_s < 0.03:
+                return
+
+    def fit(self, volts: Floats, step_v: float = 0.0, tails_s: Sequence[float] = ()) -> Fit:
+        """`tails_s` are the design's slow time constants, longest first."""
+        solution, tail_s = self._solve_with_tails(volts, tails_s)
+        periodogram = _periodogram(solution.residual_v)
+        # Without noise to dither it, a converter's steps bias an amplitude instead of averaging.
+        dither = max(np.var(solution.residual_v) / step_v**2 - 1 / 12, 0) if step_v else math.inf
+        bias_v = 0.15 * step_v * math.exp(-2 * math.pi**2 * dither)
+        tones = []
+        for index, frequency_hz in enumerate(self.frequencies_hz):
+            variance = _local_variance(periodogram, round(frequency_hz * self._duration_s))
+            pair = slice(2 * index, 2 * index + 2)
+            covariance = max(variance, step_v**2 / 12) * solution.inverse[pair, pair]
+            tones.append(_tone(solution.weights[pair], covariance + bias_v**2 * np.eye(2)))
+        count = 2 * len(tones)
+        rest_v = (volts - solution.weights[:count] @ self._terms[:count])[self._kept > 0]
+        return Fit(tones, solution.residual_v, (float(rest_v.min()), float(rest_v.max())), tail_s)
+
+    def _build(self) -> None:
+        self._hum_hz = self._hum_frequencies_hz()
+        frequencies_hz = [*self.frequencies_hz * self.clock_ratio, *self._hum_hz]
+        self._terms = np.ones((2 * len(frequencies_hz) + 1, len(self._times_s)))
+        for index, frequency_hz in enumerate(frequencies_hz):
+            radians = 2 * np.pi * frequency_hz * self._times_s
+            np.cos(radians, out=self._terms[2 * index])
+            np.sin(radians, out=self._terms[2 * index + 1])
+        if self._is_gated:
+            self._terms[: 2 * len(self.frequencies_hz)] *= self._envelope
+            self._terms *= self._kept
+        self._gram = self._terms @ self._terms.T
+
+    def _hum_frequencies_hz(self) -> Floats:
+        """The first harmonics, and those next to a tone, unless they are too near to tell apart."""
+        if self.mains_hz is None:
+            return np.array([])
+        orders = {1, 2, 3, *(round(f / self.mains_hz) for f in self.frequencies_hz)}
+        lines_hz = [order * self.mains_hz for order in sorted(orders) if 0 < order <= 40]
+        return np.array(
+            [
+                line_hz
+                for line_hz in lines_hz
+                if line_hz * self.interval_s < 0.45
+                and (
+                    self._is_gated
+                    or np.all(abs(self.frequencies_hz - line_hz) * self._duration_s > 0.7)
+                )
+            ]
+        )
+
+    def _frequency_step(
+        self, volts: Floats, frequencies_hz: Floats, first_term: int
+    ) -> tuple[float, float]:
+        """One Gauss-Newton step for a common factor on some of the frequencies."""
+        drift = self._times_s / self._duration_s
+        chosen = slice(first_term, first_term + 2 * len(frequencies_hz))
+        cosines, sines = self._solve(volts, [drift]).weights[chosen].reshape(-1, 2).T
+        turned = np.column_stack([sines, -cosines]) * frequencies_hz[:, None]
+        slope = 2 * np.pi * self._times_s * (turned.ravel() @ self._terms[chosen])
+        solution = self._solve(volts, [drift, slope])
+        return float(solution.weights[-1]), solution.u(-1)
+
+    def _solve_with_tails(
+        self, volts: Floats, tails_s: Sequence[float]
+    ) -> tuple["_Solution", Uncertain | None]:
+        if not tails_s:
+            return self._solve(volts, []), None
+        others = [self._tail(tail_s)[0] for tail_s in tails_s[1:]]
+        slowest_s = tails_s[0]
+        terms = [*others, *self._tail(slowest_s)]
+        fixed, free = self._solve(volts, terms[:-1]), self._solve(volts, terms)
+        size_v, stretch_v = fixed.weights[-1], free.weights[-1]
+        if abs(stretch_v) > max(_SIGNIFICANT * free.u(-1), 3 * _TAIL_TOLERANCE * abs(size_v)):
+            # This board's tail is not the design's, so search for it.
+            slowest_s = min(
+                np.geomspace(self._duration_s / 100, self._duration_s * 10, 31),
+                key=lambda tail_s: self._solve(volts, [*others, self._tail(tail_s)[0]]).variance,
+            )
+            solution = free = self._solve(volts, [*others, *self._tail(slowest_s)])
+        else:
+            spread_v = _TAIL_TOLERANCE * math.hypot(size_v, fixed.u(-1)) + 1e-15
+            solution = self._solve(volts, terms, last_prior=fixed.variance / spread_v**2)
+        size_v, stretch_v = free.weights[-2:]
+        if max(abs(stretch_v) / 3, free.u(-1)) >= _TAIL_TOLERANCE * abs(size_v):
+            return solution, None
+        tail_s = slowest_s * math.exp(stretch_v / size_v)
+        spread = math.hypot(free.u(-1) / size_v, (stretch_v / size_v) ** 2)
+        return solution, uncertain(tail_s, tail_s * spread)
+
+    def _tail(self, tail_s: float) -> list[Floats]:
+        """A decay, and how it changes with the logarithm of its time constant."""
+        elapsed = (self._times_s - self._times_s[0]) / tail_s
+        return [np.exp(-elapsed), elapsed * np.exp(-elapsed)]
+
+    def _solve(self, volts: Floats, extras: list[Floats], last_prior: float = 0.0) -> "_Solution":
+        extra = np.array(extras).reshape(-1, len(volts)) * self._kept
+        cross = self._terms @ extra.T
+        gram = np.block([[self._gram, cross], [cross.T, extra @ extra.T]])
+        gram[-1, -1] += last_prior
+        norms = np.sqrt(np.diag(gram)) + 1e-150
+        scales = np.outer(norms, norms)
+        inverse = np.linalg.inv(gram / scales + 1e-12 * np.eye(len(gram))) / scales
+        level_v = volts.mean()
+        volts = (volts - level_v) * self._kept
+        weights = inverse @ np.concatenate([self._terms @ volts, extra @ volts])
+        shared = len(self._terms)
+        residual_v = volts - weights[:shared] @ self._terms - weights[shared:] @ extra
+        return _Solution(weights, inverse, residual_v)
+
+
+@dataclass(frozen=True)
+class _Solution:
+    weights: Floats
+    inverse: Floats
+    residual_v: Floats
+
+    @property
+    def variance(self) -> float:
+        return float(self.residual_v @ self.residual_v) / len(self.residual_v)
+
+    def u(self, index: int) -> float:
+        return math.sqrt(self.variance * abs(self.inverse[index, index]))
+
+
+def _tone(weights: Floats, covariance: Floats) -> Tone:
+    cosine_v, sine_v = weights
+    angle = math.atan2(sine_v, cosine_v)
+    along = np.array([math.cos(angle), math.sin(angle)])
+    across = np.array([-along[1], along[0]])
+    return Tone(
+        complex(cosine_v, -sine_v),
+        math.sqrt(along @ covariance @ along),
+        math.sqrt(across @ covariance @ across),
+    )
+
+
+def _periodogram(volts: Floats) -> Floats:
+    return np.asarray(abs(np.fft.rfft(volts)) ** 2 / len(volts))
+
+
+def _local_variance(periodogram: Floats, centre: int) -> float:
+    """The variance of white noise that is as dense as the residual is around one bin."""
+    centre = min(centre, len(periodogram) - 1)
+    near = periodogram[max(centre - _NOISE_BINS, 1) : centre + _NOISE_BINS]
+    return float(near[near <= 10 * np.median(near)].mean())  # a stray line is not noise

@@ -1,0 +1,29 @@
+"""Numbers that carry their standard uncertainty and its correlations through arithmetic."""
+
+from typing import Any, TypeAlias
+
+import uncertainties
+
+COVERAGE_FACTOR = 2
+
+# An `uncertainties` number, or a plain float where the uncertainty is unknown.
+Uncertain: TypeAlias = Any
+
+
+def uncertain(value: float, standard_uncertainty: float) -> Uncertain:
+    if standard_uncertainty > 0:
+        return uncertainties.ufloat(value, standard_uncertainty)
+    return float(value)
+
+
+def nominal(number: Uncertain) -> float:
+    return float(uncertainties.nominal_value(number))
+
+
+def standard(number: Uncertain) -> float:
+    return float(uncertainties.std_dev(number))
+
+
+def expanded(number: Uncertain) -> float | None:
+    """The half-width of the 95 % interval; None where it is unknown."""
+    return COVERAGE_FACTOR * standard(number) or None

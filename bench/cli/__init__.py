@@ -1,0 +1,55 @@
+"""The `bench` command. Each command imports what it needs when it runs, so help is quick."""
+
+import importlib
+import importlib.util
+import os
+import sys
+
+import typer
+
+from bench import __version__
+from bench.errors import InputError
+from instruments.errors import InstrumentError
+
+app = typer.Typer(
+    help="Measure an amplifier's gain and CMRR, and judge them against its design limits.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+# Each is a module here, with a function `command`.
+_COMMANDS = {
+    "Measure": ("run", "serve", "analyze", "heart"),
+    "Look at results": ("show", "stats", "export"),
+    "Set up": ("list", "init", "discover", "check", "calibrate", "limits", "sim"),
+}
+for _panel, _names in _COMMANDS.items():
+    for _name in _names:
+        if importlib.util.find_spec(f"bench.cli.{_name}"):
+            _module = importlib.import_module(f"bench.cli.{_name}")
+            app.command(_name, rich_help_panel=_panel)(_module.command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ampbench {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_print_version, help="Show it."),
+) -> None:
+    pass
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads slow matrices this small
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a Windows pipe cannot carry Ω
+    try:
+        app(prog_name="bench")
+    except (InputError, InstrumentError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)

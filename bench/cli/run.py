@@ -1,0 +1,61 @@
+"""`bench run`"""
+
+import sys
+from contextlib import closing, nullcontext, redirect_stdout
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bench.cli import options
+
+
+def command(
+    procedure: Annotated[str, Argument(help="A name from `bench list`, or your own FILE.py.")],
+    board: options.BoardOption = "chalmers",
+    station: options.StationOption = None,
+    serial: options.SerialOption = None,
+    operator: options.OperatorOption = None,
+    lot: options.LotOption = None,
+    results: options.ResultsOption = options.DEFAULT_RESULTS,
+    as_json: options.JsonOption = False,
+    frequencies: Annotated[
+        str | None, Option(help="A list, 1,10,100, or START:STOP:POINTS_PER_DECADE, 0.5:500:5.")
+    ] = None,
+    dm_level: Annotated[str | None, Option(help="Differential level, such as 2mV (pp).")] = None,
+    cm_level: Annotated[str | None, Option(help="Common-mode level, such as 3V (pp).")] = None,
+    limits: options.LimitsOption = None,
+    loop: Annotated[
+        bool, Option("--loop", help="Ask for serial numbers, board after board.")
+    ] = False,
+    faults: options.FaultOption = None,
+    seed: options.SeedOption = None,
+) -> None:
+    """Test a board: measure it, judge it and save the report."""
+    from bench.cli.console import TerminalObserver, exit_with
+    from bench.config.board import load_board
+    from bench.config.frequencies import parse_frequencies
+    from bench.engine.api import adjusted, choose_station
+    from bench.engine.procedures import find_procedure
+    from bench.engine.session import Labels, Session
+    from bench.engine.simulation import Simulation
+    from bench.export import write_exports
+
+    observer = TerminalObserver(as_json)
+    # What a user's script prints must not end up in the JSON.
+    with redirect_stdout(sys.stderr) if as_json else nullcontext(), closing(observer):
+        found = find_procedure(procedure)
+        frequencies_hz = None if frequencies is None else parse_frequencies(frequencies)
+        chosen = adjusted(load_board(board), frequencies_hz, dm_level, cm_level)
+        if limits:
+            from bench.config.presets import with_preset
+
+            chosen = with_preset(chosen, limits)
+        where = choose_station(station, Simulation(tuple(faults or ()), seed))
+        with Session(chosen, where, results) as session:
+            if loop:
+                from bench.cli.loop import run_loop
+
+                return run_loop(session, found, Labels(serial, operator, lot), observer)
+            record, folder = session.run(found, Labels(serial, operator, lot), observer)
+    write_exports(record, folder)
+    exit_with(record)

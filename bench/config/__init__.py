@@ -1,0 +1,1 @@
+"""Station and board files, read into validated, frozen models."""

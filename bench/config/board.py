@@ -1,0 +1,150 @@
+"""The board file: what is under test, how to drive it, and its limits."""
+
+import re
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from bench.config.files import Model, read_toml, validate
+from bench.config.limit import Limit
+from bench.config.models import PartModel, build_circuit, read_netlist
+from bench.config.quantities import Fraction, Hertz, VoltsPeakToPeak
+from bench.config.supply import SupplyRail
+from bench.errors import InputError, suggest
+from instruments.circuit.elements import GROUND, Circuit, CircuitError
+
+DEFAULT_BOARD = "chalmers"
+STIMULUS = "stimulus"
+
+
+def _node_name(name: str) -> str:
+    if not re.fullmatch(r"[\w+\-/]+", name, re.ASCII) or name == STIMULUS:
+        raise ValueError(f"{name!r} cannot name a node. Use letters, digits and _, as in out1")
+    return name
+
+
+NodeName = Annotated[str, AfterValidator(_node_name)]
+
+
+class Levels(Model):
+    """Peak to peak, at the board's input. Without a maximum, the level is its own maximum."""
+
+    differential: VoltsPeakToPeak
+    common_mode: VoltsPeakToPeak | None = None
+    max_differential: VoltsPeakToPeak
+    max_common_mode: VoltsPeakToPeak | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_maxima(cls, content: Any) -> Any:
+        if not isinstance(content, dict):
+            return content
+        given = [mode for mode in ("differential", "common_mode") if mode in content]
+        return {f"max_{mode}": content[mode] for mode in given} | content
+
+    @model_validator(mode="after")
+    def _within_maxima(self) -> Self:
+        for mode in ("differential", "common_mode"):
+            level, maximum = getattr(self, mode) or 0, getattr(self, f"max_{mode}") or 0
+            if level > maximum:
+                raise ValueError(
+                    f"{mode} is {level:g} Vpp, above the board's max_{mode} of {maximum:g} Vpp. "
+                    "Lower it"
+                )
+        return self
+
+
+class Stage(Model):
+    node: NodeName
+    title: str = ""
+    gain: Annotated[float, Field(gt=0)]  # expected magnitude, from the stage before
+
+
+class Board(Model):
+    name: str
+    title: str = ""
+    stages: Annotated[tuple[Stage, ...], Field(min_length=1)]
+    levels: Levels
+    frequencies_hz: Annotated[tuple[Hertz, ...], Field(min_length=1, max_length=2000)]
+    reference_hz: Hertz = 10.0
+    notch_hz: Hertz | None = None
+    limits: tuple[Limit, ...] = ()
+    decision_rule: Literal["guard_band", "simple_acceptance"] = "guard_band"
+    netlist: str | None = None  # a path in the file; the netlist's text once loaded
+    inputs: Annotated[tuple[NodeName, ...], Field(min_length=1)] = ("inp", "inn")
+    common: str = GROUND
+    tolerances: dict[str, Fraction] = {}
+    models: dict[str, PartModel] = {}
+    supply: tuple[SupplyRail, ...] = ()
+    serial_pattern: re.Pattern[str] | None = None  # the whole serial number must match
+
+    @field_validator("frequencies_hz")
+    @classmethod
+    def _ascending(cls, frequencies_hz: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(frequencies_hz)))
+
+    @field_validator("tolerances")
+    @classmethod
+    def _upper_case(cls, tolerances: dict[str, float]) -> dict[str, float]:
+        return {name.upper(): fraction for name, fraction in tolerances.items()}
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        if len(set(self.nodes)) < len(self.nodes):
+            raise ValueError("stages: two stages have the same node. Rename one")
+        for number, limit in enumerate(self.limits, start=1):
+            family, _, node = limit.check.partition(".")
+            if family in ("stage_gain", "a_dm", "a_cm", "cmrr_db") and node not in [
+                *self.nodes,
+                "*",
+            ]:
+                choices = [f"{family}.{known}" for known in self.nodes]
+                raise ValueError(
+                    f"limits[{number}].check: {limit.check} names no stage. "
+                    + suggest(limit.check, choices)
+                )
+        return self
+
+    @property
+    def nodes(self) -> list[str]:
+        return [stage.node for stage in self.stages]
+
+    def circuit(self) -> Circuit | None:
+        """The design as drawn, if the board has a netlist."""
+        return build_circuit(self.netlist, self.models) if self.netlist else None
+
+    def changed(self, source: str, **changes: Any) -> "Board":
+        return validate(Board, self.model_dump(exclude_none=True) | changes, source)
+
+
+def built_in_boards() -> dict[str, Path]:
+    folder = Path(str(files("procedures"))) / "boards"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_board(name_or_path: str | Path) -> Board:
+    built_in = built_in_boards()
+    path = built_in.get(str(name_or_path), Path(name_or_path))
+    if not path.suffix and not path.is_file():
+        raise InputError(f"There is no board {name_or_path}. {suggest(path.name, built_in)}")
+    board = validate(Board, {"name": path.stem} | read_toml(path), path)
+    if board.netlist is None:
+        return board
+    netlist_path = path.parent / board.netlist
+    try:
+        board = board.model_copy(update={"netlist": read_netlist(netlist_path)})
+        circuit = board.circuit() or Circuit(())
+    except InputError as error:
+        raise InputError(f"{path}: netlist: {error}") from None
+    except CircuitError as error:
+        raise InputError(f"{netlist_path}: {error}.") from None
+    for key, nodes in (("inputs", board.inputs), ("stages", board.nodes)):
+        for node in nodes:
+            if node.lower() not in circuit.nodes:
+                raise InputError(
+                    f"{path}: {key}: {netlist_path.name} has no node {node}. "
+                    + suggest(node, circuit.nodes)
+                )
+    return board

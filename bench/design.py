@@ -1,0 +1,54 @@
+"""What a board should do, as far as its file says. It guides the bench and judges nothing."""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+from operator import mul
+
+import numpy as np
+
+from bench.config.board import Board
+from bench.errors import InputError
+from instruments.circuit.ac import Complexes, SmallSignal
+from instruments.circuit.elements import Circuit, CircuitError
+from instruments.modes import Mode
+
+_SHORTEST_TAIL_S = 0.03  # faster responses are waited for; slower ones are fitted
+_ASSUMED_TAIL_S = 3.0
+_ASSUMED_CMRR = 1e3
+
+
+def small_signal(board: Board, circuit: Circuit) -> SmallSignal:
+    return SmallSignal(circuit, [node.lower() for node in board.inputs], board.common.lower())
+
+
+class Design:
+    def __init__(self, board: Board) -> None:
+        self.board = board
+        try:
+            circuit = board.circuit()
+            self.model = small_signal(board, circuit) if circuit else None
+            constants_s = self.model.time_constants_s() if self.model else [_ASSUMED_TAIL_S, 0.01]
+        except CircuitError as error:
+            raise InputError(f"The netlist of {board.name}: {error}.") from None
+        self.tails_s = [tau_s for tau_s in constants_s if _SHORTEST_TAIL_S < tau_s < 1e3][:3]
+        self.tails_s = self.tails_s or [_ASSUMED_TAIL_S]
+        self.settling_s = 9 * max((t for t in constants_s if t <= _SHORTEST_TAIL_S), default=0)
+
+    def gains(self, mode: str, node: str, frequencies_hz: Sequence[float]) -> Complexes:
+        is_common = mode == Mode.COMMON_MODE
+        if self.model is None:
+            totals = accumulate((stage.gain for stage in self.board.stages), mul)
+            gain = dict(zip(self.board.nodes, totals, strict=True))[node]
+            return np.full(len(frequencies_hz), gain / (_ASSUMED_CMRR if is_common else 1), complex)
+        solve = self.model.common_mode if is_common else self.model.differential
+        return np.asarray(solve([node.lower()], frequencies_hz)[0])
+
+    def dc_level_v(self, node: str) -> float:
+        if self.model is None:
+            return 0.0
+        return self.model.dc_level_v(node.lower())
+
+    @property
+    def tail_corner_hz(self) -> float:
+        return 1 / (2 * math.pi * self.tails_s[0])

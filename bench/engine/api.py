@@ -1,0 +1,100 @@
+"""`bench.run`: one run from Python, with the options of `bench run`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bench.config.board import DEFAULT_BOARD, Board, load_board
+from bench.config.station import find_station
+from bench.engine.procedures import Procedure, Steps, find_procedure
+from bench.engine.session import Labels, Session
+from bench.engine.simulation import Simulation
+from bench.errors import InputError
+from bench.export import write_exports
+from bench.record import Check, Point, Record
+from bench.store.folders import DEFAULT_RESULTS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run: its record, the folder that holds it, and its tables."""
+
+    record: Record
+    folder: Path
+
+    @property
+    def verdict(self) -> str | None:
+        return self.record.verdict
+
+    @property
+    def points(self) -> "pd.DataFrame":
+        return _table(self.record.points, Point)
+
+    @property
+    def checks(self) -> "pd.DataFrame":
+        return _table(self.record.checks, Check)
+
+
+def run(
+    procedure: str | Path | Procedure | Steps,
+    *,
+    board: str | Path = DEFAULT_BOARD,
+    station: str | Path | None = None,
+    serial: str | None = None,
+    operator: str | None = None,
+    lot: str | None = None,
+    results: str | Path = DEFAULT_RESULTS,
+    frequencies_hz: Sequence[float] | None = None,
+    differential_vpp: float | None = None,
+    common_mode_vpp: float | None = None,
+    faults: Sequence[str] = (),
+    seed: int | None = None,
+) -> Result:
+    """Run a procedure, save its folder and return the result.
+
+    A bad argument or file raises `InputError`. A bad board or bench gives a verdict.
+    """
+    found = find_procedure(procedure)
+    chosen = adjusted(load_board(board), frequencies_hz, differential_vpp, common_mode_vpp)
+    where = choose_station(Path(station) if station else None, Simulation(tuple(faults), seed))
+    with Session(chosen, where, Path(results)) as session:
+        record, folder = session.run(found, Labels(serial, operator, lot))
+    write_exports(record, folder)
+    return Result(record, folder)
+
+
+def adjusted(
+    board: Board,
+    frequencies_hz: Sequence[float] | None,
+    differential: float | str | None,
+    common_mode: float | str | None,
+) -> Board:
+    """A board with other frequencies or levels. The reference stays, for the stage gains."""
+    given = {"differential": differential, "common_mode": common_mode}
+    changes: dict[str, Any] = {
+        "levels": board.levels.model_dump(exclude_none=True)
+        | {mode: level for mode, level in given.items() if level is not None}
+    }
+    if frequencies_hz is not None:
+        changes["frequencies_hz"] = [*frequencies_hz, board.reference_hz]
+    return board.changed("The options", **changes)
+
+
+def choose_station(path: Path | None, simulation: Simulation) -> Path | Simulation:
+    found = find_station(path)
+    if found and simulation != Simulation():
+        raise InputError(
+            f"--fault, --seed and the like build a virtual board, but {found} names a bench. "
+            "Give them to `bench sim` instead, or run where there is no station file."
+        )
+    return found or simulation
+
+
+def _table(rows: Sequence[Point | Check], kind: type[Point | Check]) -> "pd.DataFrame":
+    import pandas as pd  # slow to import, and the command line has no use for it here
+
+    return pd.DataFrame([row.model_dump(mode="json") for row in rows], columns=[*kind.model_fields])

@@ -1,0 +1,31 @@
+"""What a station remembers from one run to the next, beside its runs."""
+
+import hashlib
+import json
+from pathlib import Path
+
+from bench.acquire.multitone import Spans
+from bench.acquire.ranging import Span
+from bench.store.folders import write_atomically
+
+
+def _spans_path(results: Path, station_name: str, board_name: str) -> Path:
+    # Hashed, because names are the user's text and must not steer a path.
+    key = hashlib.sha256(f"{station_name}\n{board_name}".encode()).hexdigest()[:16]
+    return results / ".ranges" / f"{key}.json"
+
+
+def load_spans(results: Path, station_name: str, board_name: str) -> dict[str, Spans]:
+    """Where the last good board's nodes swung. It only saves time, so damage is ignored."""
+    try:
+        content = json.loads(_spans_path(results, station_name, board_name).read_bytes())
+        return {
+            key: {node: Span(float(low), float(high)) for node, (low, high) in spans.items()}
+            for key, spans in content.items()
+        }
+    except (OSError, ValueError, TypeError, AttributeError):
+        return {}
+
+
+def save_spans(results: Path, station_name: str, board_name: str, spans: dict[str, Spans]) -> None:
+    write_atomically(_spans_path(results, station_name, board_name), json.dumps(spans).encode())

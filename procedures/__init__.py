@@ -1,0 +1,1 @@
+"""The built-in procedures, one file each, and the boards that they know."""
