@@ -59,8 +59,7 @@ def corners(response: Response) -> list[Measurement]:
     curve = {
         frequency_hz: gain
         for frequency_hz, gain in response.curve(Mode.DIFFERENTIAL, node).items()
-        if not same_frequency(frequency_hz, reference_hz)
-        and not (response.notch_hz and 0.6 < frequency_hz / response.notch_hz < 1.7)
+        if not same_frequency(frequency_hz, reference_hz) and not response.is_in_notch(frequency_hz)
     }
     upward = {reference_hz: reference} | {f: g for f, g in curve.items() if f > reference_hz}
     downward = {reference_hz: reference} | {

@@ -83,6 +83,8 @@ class Multitone:
             for frequency_hz, tones_hz in self.plan.tones_hz.items():
                 response.add(mode, node, frequency_hz, gain_at(frequency_hz, by_tone, tones_hz))
             fit = reading.fits[node]
+            if mode == Mode.DIFFERENTIAL:
+                response.dc_levels_v[node] = fit.level_v
             if fit.tail_s is not None:
                 response.tails_s.setdefault(node, []).append(fit.tail_s)
             if mode == Mode.DIFFERENTIAL and any(tone.is_resolved for tone in fit.tones):

@@ -76,12 +76,15 @@ class Sweeper:
             by_tone: dict[str, dict[float, Gain]] = {node: {} for node in nodes}
             for stimulus in stimuli:
                 progress(f"{mode} at {frequency_hz:g} Hz", cost_s(stimulus))
-                for node, gains in self._read(mode, stimulus, nodes).gains.items():
+                reading = self._read(mode, stimulus, nodes)
+                for node, gains in reading.gains.items():
                     by_tone[node] |= gains
             for node, gains in by_tone.items():
                 gain = gain_at(frequency_hz, gains, list(gains))
                 for response in responses:
                     response.add(mode, node, frequency_hz, gain)
+                    if mode == Mode.DIFFERENTIAL:
+                        response.dc_levels_v[node] = reading.fits[node].level_v
 
     def _read(self, mode: Mode, stimulus: Stimulus, nodes: list[str]) -> Reading:
         design, frequency_hz = self._meter.design, stimulus.waveform.frequency_hz

@@ -11,6 +11,8 @@ from bench.analysis.tones import Tone
 from bench.analysis.uncertain import Uncertain, nominal, standard, uncertain
 from instruments.modes import Mode
 
+NOTCH_BAND = (0.6, 1.7)  # as shares of its frequency
+
 
 @dataclass(frozen=True)
 class Gain:
@@ -84,6 +86,7 @@ class Response:
     gains: dict[tuple[str, str], dict[float, Gain]] = field(default_factory=dict)
     tails_s: dict[str, list[Uncertain]] = field(default_factory=dict)  # measured, by node
     spurious: dict[str, Uncertain] = field(default_factory=dict)  # rms share between the tones
+    dc_levels_v: dict[str, float] = field(default_factory=dict)  # by node, differential mode
 
     def add(self, mode: str, node: str, frequency_hz: float, gain: Gain) -> None:
         self.gains.setdefault((mode, node), {})[frequency_hz] = gain
@@ -110,3 +113,8 @@ class Response:
         for node, tails_s in other.tails_s.items():
             self.tails_s.setdefault(node, []).extend(tails_s)
         self.spurious |= other.spurious
+        self.dc_levels_v |= other.dc_levels_v
+
+    def is_in_notch(self, frequency_hz: float) -> bool:
+        """Whether a dip here is the notch's, and so no corner."""
+        return bool(self.notch_hz and NOTCH_BAND[0] < frequency_hz / self.notch_hz < NOTCH_BAND[1])

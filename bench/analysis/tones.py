@@ -39,6 +39,7 @@ class Tone:
 class Fit:
     tones: list[Tone]
     residual_v: Floats
+    level_v: float  # the mean without the tones
     background_v: tuple[float, float]  # the least and the most that is left without the tones
     tail_s: Uncertain | None  # the slowest tail's time constant, where the capture shows it
 
@@ -118,7 +119,8 @@ class ToneModel:
             tones.append(_tone(solution.weights[pair], covariance + bias_v**2 * np.eye(2)))
         count = 2 * len(tones)
         rest_v = (volts - solution.weights[:count] @ self._terms[:count])[self._kept > 0]
-        return Fit(tones, solution.residual_v, (float(rest_v.min()), float(rest_v.max())), tail_s)
+        background_v = (float(rest_v.min()), float(rest_v.max()))
+        return Fit(tones, solution.residual_v, float(rest_v.mean()), background_v, tail_s)
 
     def _build(self) -> None:
         self._hum_hz = self._hum_frequencies_hz()

@@ -1,0 +1,166 @@
+"""Compares the scope's channels and ranges on one sine, and measures the divider."""
+
+import math
+from datetime import UTC, datetime
+
+import numpy as np
+
+from bench.acquire.rack import Rack
+from bench.acquire.recorder import POINTS, SHORTEST_RECORD_S
+from bench.acquire.wiring import Wiring
+from bench.analysis.tones import ToneModel
+from bench.analysis.uncertain import Uncertain, nominal, standard, uncertain
+from bench.calibration import Calibration, Estimate, RangeGain
+from bench.config.board import STIMULUS
+from instruments.errors import InstrumentError
+from instruments.modes import Mode
+from instruments.roles import Range, Sine
+
+_TONE_HZ = 135.0  # between the harmonics of both mains frequencies
+_DIVISIONS = 7.0
+_DRIFT = 5e-4  # allowed on top of the noise, for temperature and the converter's bow
+_MOST_ERROR = 0.12
+
+Setting = tuple[int, float]  # a channel, and its scale at the probe tip
+
+
+def instrument_names(rack: Rack) -> dict[str, str]:
+    identities = {"scope": rack.scope.identity, "generator": rack.generator.identity}
+    return {role: f"{each.model} {each.serial}" for role, each in identities.items()}
+
+
+class LoopThrough:
+    def __init__(self, rack: Rack, wiring: Wiring, probes: dict[int, float]) -> None:
+        self._rack, self._wiring, self._probes = rack, wiring, probes
+        self._reference = rack.station.scope.channels[STIMULUS]
+
+    def calibrate(self) -> Calibration:
+        rack, wiring = self._rack, self._wiring
+        others = sorted(self._probes.keys() - {self._reference})
+        wiring.ask(
+            "Take the board out, and put every probe on the fixture's input, beside the stimulus "
+            "probe.",
+            [f"PROB{channel} {STIMULUS}" for channel in others],
+        )
+        wiring.select(Mode.DIFFERENTIAL)
+        gains = _solve(self._compare_ranges(), anchor_channel=self._reference)
+        rack.generator.set_output(False)
+        wiring.ask(f"Put probe {others[0]} on the divider's output.", [f"PROB{others[0]} divider"])
+        divider = self._measure_divider(others[0], gains)
+        return Calibration(
+            date=datetime.now(UTC),
+            instruments=instrument_names(rack),
+            probes=self._probes,
+            nominal_divider=rack.station.fixture.divider,
+            divider=Estimate(value=nominal(divider), standard_u=standard(divider)),
+            gains=tuple(
+                RangeGain(
+                    channel=channel,
+                    scale_v=scale_v,
+                    value=nominal(gain),
+                    standard_u=math.hypot(standard(gain), _DRIFT),
+                )
+                for (channel, scale_v), gain in sorted(gains.items())
+            ),
+        )
+
+    def _compare_ranges(self) -> list[dict[Setting, Uncertain]]:
+        """At each level: all channels on one range, then the reference a range up, as a link."""
+        generator = self._rack.generator.abilities
+        scales_v = sorted({s for channel in self._probes for s in self._scales_v(channel)})
+        readings = []
+        for scale_v in scales_v:
+            level_vpp = min(_DIVISIONS * scale_v, generator.max_amplitude_vpp)
+            if level_vpp >= generator.min_amplitude_vpp and level_vpp >= scale_v / 2:
+                for step_up in (1.0, 1.1):
+                    wanted_v = dict.fromkeys(self._probes, scale_v) | {
+                        self._reference: scale_v * step_up
+                    }
+                    readings.append(self._read(level_vpp, wanted_v))
+                    self._check_level(readings[-1], level_vpp)
+        return readings
+
+    def _measure_divider(self, channel: int, gains: dict[Setting, Uncertain]) -> Uncertain:
+        expected = self._rack.station.fixture.divider
+        level_vpp = 0.7 * self._rack.generator.abilities.max_amplitude_vpp
+        finest_v = min(scale_v for each, scale_v in gains if each == channel)
+        wanted_v = dict.fromkeys(self._probes, level_vpp / _DIVISIONS)
+        wanted_v[channel] = max(level_vpp / expected / _DIVISIONS, finest_v)
+        volts = {
+            each: amplitude_v / gains[each, scale_v]
+            for (each, scale_v), amplitude_v in self._read(level_vpp, wanted_v).items()
+            if each in (channel, self._reference)
+        }
+        divider = volts[self._reference] / volts[channel]
+        if abs(nominal(divider) / expected - 1) > _MOST_ERROR:
+            raise InstrumentError(
+                f"The divider measures {nominal(divider):.4g}, and the station file says "
+                f"{expected:g}. Check that probe {channel} is on its output, or correct the file."
+            )
+        return divider
+
+    def _scales_v(self, channel: int) -> list[float]:
+        probe = self._probes[channel]
+        return [float(f"{scale_v * probe:.6g}") for scale_v in self._rack.scope.abilities.scales_v]
+
+    def _read(self, level_vpp: float, wanted_v: dict[int, float]) -> dict[Setting, Uncertain]:
+        """Each channel's peak volts, on the finest range that is at least the one wanted."""
+        rack = self._rack
+        rack.generator.play(Sine(_TONE_HZ, level_vpp))
+        rack.generator.set_output(True)
+        for channel, scale_v in wanted_v.items():
+            scales_v = self._scales_v(channel)
+            enough_v = next((s for s in scales_v if s >= scale_v * 0.999), scales_v[-1])
+            rack.scope.set_range(channel, Range(enough_v))
+        rack.scope.set_record(SHORTEST_RECORD_S, POINTS)
+        capture = rack.scope.capture()
+        reference = capture.traces[self._reference]
+        model = ToneModel(len(reference.volts), capture.interval_s, [_TONE_HZ])
+        model.lock_to_stimulus(reference.volts)
+        model.lock_to_mains([t.volts for t in capture.traces.values()], rack.station.mains_hz)
+        amplitudes_v = {}
+        for channel, trace in capture.traces.items():
+            # A generator's own offset can push its lowest levels off the screen.
+            if not trace.clipped:
+                tone = model.fit(trace.volts, trace.step_v).tones[0]
+                setting = (channel, float(f"{trace.range.scale_v:.3g}"))
+                amplitudes_v[setting] = uncertain(abs(tone.phasor_v), tone.radial_u_v)
+            elif level_vpp > 0.1:
+                raise _wrong_level(channel, "more than", level_vpp)
+        return amplitudes_v
+
+    def _check_level(self, amplitudes_v: dict[Setting, Uncertain], level_vpp: float) -> None:
+        for (channel, _), amplitude_v in amplitudes_v.items():
+            seen_vpp = 2 * nominal(amplitude_v)
+            if abs(seen_vpp - level_vpp) > _MOST_ERROR * level_vpp + 2e-3:
+                raise _wrong_level(channel, f"{seen_vpp:.3g} Vpp, not", level_vpp)
+
+
+def _wrong_level(channel: int, seen: str, level_vpp: float) -> InstrumentError:
+    return InstrumentError(
+        f"Channel {channel} shows {seen} the {level_vpp:.3g} Vpp that was set. Check where its "
+        "probe is, and its 1x/10x switch against scope.probes in the station file."
+    )
+
+
+def _solve(
+    readings: list[dict[Setting, Uncertain]], anchor_channel: int
+) -> dict[Setting, Uncertain]:
+    """Least squares on logarithms: each reading is its capture's level times its setting's gain."""
+    readings = [reading for reading in readings if len(reading) > 1]
+    settings = sorted({setting for reading in readings for setting in reading})
+    anchor = min(settings, key=lambda s: (s[0] != anchor_channel, abs(math.log(s[1]))))
+    settings.remove(anchor)
+    rows, logarithms = [], []
+    for index, reading in enumerate(readings):
+        for setting, amplitude_v in reading.items():
+            weight = nominal(amplitude_v) / standard(amplitude_v)
+            row = [setting == each for each in settings] + [
+                index == i for i in range(len(readings))
+            ]
+            rows.append(weight * np.array(row))
+            logarithms.append(weight * math.log(nominal(amplitude_v)))
+    inverse = np.linalg.pinv(np.array(rows))
+    gains, spreads = np.exp(inverse @ logarithms), np.linalg.norm(inverse, axis=1)
+    solved = zip(settings, gains, spreads, strict=False)
+    return {anchor: 1.0} | {setting: uncertain(gain, gain * u) for setting, gain, u in solved}
