@@ -1,6 +1,7 @@
 """A flat circuit of ideal elements."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
@@ -48,13 +49,21 @@ Part = Element | Amplifier
 
 
 def is_fitted(name: str) -> bool:
-    """False for what is inside a subcircuit, and for strays, which have STRAY in their names."""
+    """False for what is inside a device, and for strays, which have STRAY in their names."""
     return "." not in name and "STRAY" not in name
+
+
+def designator(name: str) -> str:
+    """The name on the schematic: U4 for SPICE's XU4."""
+    return re.sub(r"(^|:)X(?=[A-Z]+\d)", r"\1", name)
 
 
 @dataclass(frozen=True)
 class Circuit:
-    """Names are upper case and nodes lower case. Inside a subcircuit they read `XU1.R1`."""
+    """Names are upper case and nodes lower case.
+
+    `XU1.R1` is inside the model of a device. `X1:R1` is a real part, drawn in a subcircuit.
+    """
 
     parts: tuple[Part, ...]
 
@@ -70,6 +79,16 @@ class Circuit:
             for part in self.parts
             if isinstance(part, Element) and part.kind in "RCL" and is_fitted(part.name)
         }
+
+    @property
+    def devices(self) -> list[str]:
+        """The op-amps and in-amps, whether built in or modelled by a subcircuit."""
+        names = (
+            part.name.partition(".")[0]
+            for part in self.parts
+            if isinstance(part, Amplifier) or (part.kind in "EG" and "." in part.name)
+        )
+        return list(dict.fromkeys(names))
 
     def plus(self, parts: Iterable[Part]) -> "Circuit":
         return Circuit((*self.parts, *parts))

@@ -11,14 +11,18 @@ from instruments.circuit.elements import (
     Amplifier,
     Circuit,
     CircuitError,
+    Element,
     Part,
+    designator,
 )
-from instruments.circuit.netlist import parse_value
+from instruments.circuit.values import parse_value
+
+DEVICE_FAULTS = ("dead", "high", "low")
 
 
 def tolerance_of(name: str, tolerances: Mapping[str, float]) -> float:
     """A part's own tolerance, or else that of its kind (`R`, `C`, `L`)."""
-    return tolerances.get(name, tolerances.get(name[0], 0.0))
+    return tolerances.get(name, tolerances.get(name.rpartition(":")[2][0], 0.0))
 
 
 def with_scatter(
@@ -34,27 +38,38 @@ def with_scatter(
 
 
 def with_fault(circuit: Circuit, name: str, fault: str) -> Circuit:
-    """`fault` is a value, `open` or `short`; for an op-amp, `dead`, `high` or `low`."""
-    names = [part.name for part in circuit.parts if "." not in part.name]
-    target = next((known for known in names if name.upper() in (known, known.lstrip("X"))), None)
+    """`fault` is a value, `open` or `short`; for an op-amp or in-amp, `dead`, `high` or `low`."""
+    names = list(dict.fromkeys(part.name.partition(".")[0] for part in circuit.parts))
+    target = next((known for known in names if name.upper() in (known, designator(known))), None)
     if target is None:
-        raise CircuitError(f"the netlist has no {name}; its parts are {', '.join(names)}")
-    return Circuit(
-        tuple(_broken(part, fault) if part.name == target else part for part in circuit.parts)
-    )
+        known = ", ".join(map(designator, names))
+        raise CircuitError(f"the netlist has no {name}; its parts are {known}")
+    is_device = target in circuit.devices
+    if is_device and fault.lower() not in DEVICE_FAULTS:
+        raise CircuitError(f"{designator(target)} is an amplifier: it can be dead, high or low")
+
+    def changed(part: Part) -> Part:
+        if is_device and part.name.partition(".")[0] == target:
+            return _stuck(part, fault.lower())
+        return _broken(part, fault) if isinstance(part, Element) and part.name == target else part
+
+    return Circuit(tuple(map(changed, circuit.parts)))
 
 
-def _broken(part: Part, fault: str) -> Part:
+def _stuck(part: Part, fault: str) -> Part:
     if isinstance(part, Amplifier):
         middle_v = (part.low_v + part.high_v) / 2
-        stuck_v = {"dead": middle_v, "high": part.high_v, "low": part.low_v}.get(fault.lower())
-        if stuck_v is None:
-            raise CircuitError(f"{part.name} is an op-amp: it can be dead, high or low")
+        stuck_v = {"dead": middle_v, "high": part.high_v, "low": part.low_v}[fault]
         return replace(part, low_v=stuck_v, high_v=stuck_v)
+    return replace(part, value=0.0) if part.kind in "EG" else part
+
+
+def _broken(part: Element, fault: str) -> Element:
     if fault.lower() in ("open", "short"):
-        return replace(part, kind="R", value=OPEN_OHM if fault.lower() == "open" else SHORT_OHM)
+        ohms = OPEN_OHM if fault.lower() == "open" else SHORT_OHM
+        return Element(part.name, "R", part.nodes[:2], ohms)
     # People write 3.3M for megohms, whatever SPICE makes of it.
     value = parse_value(fault.replace("M", "meg") if "meg" not in fault.lower() else fault)
-    if not 0 < value < np.inf:
+    if value <= 0:
         raise CircuitError(f"{part.name} needs a value above zero, `open` or `short`")
     return replace(part, value=value)
