@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench.acquire.rack import Rack
-from bench.acquire.ranging import Span
+from bench.acquire.ranging import Span, share_at_ends
 from bench.acquire.recorder import Recorder, Recording
 from bench.acquire.source import Source, peak_v
 from bench.acquire.wiring import Wiring
@@ -23,6 +23,7 @@ from instruments.roles import Arbitrary, Floats, Sine
 
 # A finer range is worth another capture only while noise is above these shares (k = 1).
 _NOISE_TARGETS = {Mode.DIFFERENTIAL: 0.003, Mode.COMMON_MODE: 0.012}
+_SATURATED_SHARE = 0.08
 _LEVEL_TOLERANCE = 0.2
 _CLOCK_TOLERANCE = 1e-3
 
@@ -178,10 +179,15 @@ class Meter:
         return finer
 
     def is_dead(self, reading: Reading) -> bool:
-        """Whether some node that should carry a clear signal shows none at all."""
+        """Whether some node that should carry a clear signal shows none, or is on its rails."""
         for node, gains in reading.gains.items():
             expected = abs(self.design.gains(Mode.DIFFERENTIAL, node, list(gains)))
             bounds = [g.magnitude if g.is_bound else math.inf for g in gains.values()]
             if all(gain.is_bound for gain in gains.values()) and min(bounds / expected) < 0.2:
+                return True
+            # A multitone is seldom near its peaks, unless they are cut off.
+            trace = reading.recording.traces[node]
+            is_large = len(gains) > 5 and np.ptp(trace.volts) > 60 * trace.step_v
+            if is_large and share_at_ends(trace, 3) > _SATURATED_SHARE:
                 return True
         return False

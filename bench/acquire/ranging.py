@@ -1,10 +1,12 @@
 """Chooses a channel's scale and offset."""
 
+import math
 from typing import NamedTuple
 
 from instruments.roles import Range, ScopeAbilities, Trace
 
 _HALF_SCREEN_DIVISIONS = 4.0
+_USUAL_RAIL_V = 19.0
 
 
 class Span(NamedTuple):
@@ -40,17 +42,24 @@ def finest_range(span: Span, abilities: ScopeAbilities, probe: float) -> Range:
     return Range(scale_v)
 
 
+def share_at_ends(trace: Trace, steps: float) -> float:
+    """The share of samples within some converter steps of the lowest or the highest."""
+    span, near_v = Span.of(trace), steps * trace.step_v
+    at_ends = (trace.volts <= span.low_v + near_v) | (trace.volts >= span.high_v - near_v)
+    return float(at_ends.mean())
+
+
 def span_after_clipping(trace: Trace, attempt: int) -> Span:
-    """Look further each time. Only the side that clipped is unknown."""
-    span, (scale_v, centre_v) = Span.of(trace), (trace.range.scale_v, trace.range.centre_v)
-    is_flat = span.high_v - span.low_v < scale_v
-    further_v = _HALF_SCREEN_DIVISIONS * scale_v * (0.8 * 6**attempt if not is_flat else 1e4)
-    edge_v = 0.98 * _HALF_SCREEN_DIVISIONS * scale_v
-    return Span(
-        max(span.low_v - further_v, min(span.low_v, -19) * 2.1**attempt)
-        if span.low_v < centre_v - edge_v
-        else span.low_v,
-        min(span.high_v + further_v, max(span.high_v, 19) * 2.1**attempt)
-        if span.high_v > centre_v + edge_v
-        else span.high_v,
-    )
+    """Look further on the side that clipped: the more was lost, the further, up to the rails."""
+    span, range_ = Span.of(trace), trace.range
+    reach_v = _HALF_SCREEN_DIVISIONS * range_.scale_v
+    # A sine loses this share of its samples when it is 1 / cos(share·π/2) times too large.
+    lost = min(share_at_ends(trace, 0.5), 0.9999)
+    further_v = reach_v * (2 / math.cos(lost * math.pi / 2) - 1) * (1 + 4 * lost) * 3**attempt
+    rail_v = max(_USUAL_RAIL_V, abs(span.low_v), abs(span.high_v)) * 2.1**attempt
+    low_v, high_v = span
+    if low_v < range_.centre_v - 0.98 * reach_v:
+        low_v = max(low_v - further_v, -rail_v)
+    if high_v > range_.centre_v + 0.98 * reach_v:
+        high_v = min(high_v + further_v, rail_v)
+    return Span(low_v, high_v)

@@ -1,0 +1,133 @@
+"""Bench time on the virtual DS1054Z: 10 ms a query, 100 ms a range change, 1 MB/s."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from itertools import pairwise
+from pathlib import Path
+
+from bench import Mode
+from bench.acquire.meter import Stimulus
+from bench.acquire.sweep import Sweeper
+from bench.config.board import load_board
+from bench.engine.procedures import find_procedure
+from bench.engine.session import Session
+from bench.engine.simulation import Simulation
+from instruments.roles import Sine
+
+BOARD = load_board("chalmers")
+BENCH = [sys.executable, "-m", "bench"]
+
+
+def run_once(procedure, results, board=BOARD, **simulation):
+    """A new connection to a new virtual bench each time, as `bench run` has."""
+    with Session(board, Simulation(**simulation), results) as session:
+        return session.run(find_procedure(procedure))
+
+
+def baseline(run):
+    """One tone at a time, six periods a capture."""
+    sweeper = Sweeper(run._meter)
+    for mode in (Mode.DIFFERENTIAL, Mode.COMMON_MODE):
+        level_vpp = run._meter.source.level_vpp(mode)
+        plan = {
+            f: [Stimulus(Sine(f, level_vpp), {f: level_vpp / 2}, 6 / f)]
+            for f in BOARD.frequencies_hz
+        }
+        sweeper.sweep(mode, plan, [], lambda *_: None)
+
+
+def baseline_s(results):
+    """The baseline, once for each node."""
+    boards = [BOARD.model_copy(update={"stages": (stage,)}) for stage in BOARD.stages]
+    return sum(run_once(baseline, results, board)[0].bench_time_s for board in boards)
+
+
+def profile(folder):
+    """Each gap in the transcript counts toward the command that it follows."""
+    kinds = {
+        "capturing": (":SING", ":TRIG:STAT", ":TFOR"),
+        "transfer": (":WAV",),
+        "ranging": (":SCAL", ":OFFS"),
+    }
+    lines = (folder / "transcript.jsonl").read_text().splitlines()
+    seconds, kind = Counter(), ""
+    for entry, following in pairwise(map(json.loads, lines)):
+        if entry["kind"] == "send":
+            text = entry.get("text", "")
+            named = (name for name, marks in kinds.items() if any(mark in text for mark in marks))
+            kind = next(named, f"{entry['instrument']} set-up")
+        seconds[kind] += following["time_s"] - entry["time_s"]
+    return ", ".join(f"{name} {spent_s:.2f}" for name, spent_s in seconds.most_common())
+
+
+def real_time_s(folder):
+    """Two boards in a row against `bench sim`, each from a new process."""
+    station = folder / "sim.toml"
+    with subprocess.Popen([*BENCH, "sim", "--station", station], stdout=subprocess.DEVNULL) as sim:
+        try:
+            deadline_s = time.monotonic() + 60
+            while not station.exists() and time.monotonic() < deadline_s:
+                time.sleep(0.1)
+            command = [*BENCH, "run", "production", "--station", station, "--json"]
+            command += ["--results", folder / "real"]
+            runs = [subprocess.run(command, capture_output=True, check=True) for _ in range(2)]
+        finally:
+            sim.terminate()
+    return [json.loads(each.stdout)["bench_time_s"] for each in runs]
+
+
+def footprint(*arguments):
+    """The wall-clock seconds and peak megabytes of one command, best of three."""
+    results = []
+    for _ in range(3):
+        started_s = time.perf_counter()
+        process = subprocess.Popen([*BENCH, *arguments], stdout=subprocess.DEVNULL)
+        _, _, usage = os.wait4(process.pid, 0)
+        results.append((time.perf_counter() - started_s, usage.ru_maxrss / 1024))
+    return min(results)
+
+
+def rows():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        os.environ["AMPBENCH_HOME"] = name
+        yield "Floor: one period of 0.5 Hz in each mode, s", 4, ""
+        first, _ = run_once("production", folder)
+        yield "`production`, first board, s", f"{first.bench_time_s:.2f}", 9
+        with Session(BOARD, Simulation(seed=1), folder) as session:
+            for _ in range(2):
+                record, run_folder = session.run(find_procedure("production"))
+        yield "`production`, next board, s", f"{record.bench_time_s:.2f}", 7
+        yield "Where those seconds go", profile(run_folder), ""
+        both = " and ".join(f"{each_s:.2f}" for each_s in real_time_s(folder))
+        yield "The same in real time against `bench sim`, s", both, "9 and 7"
+        for label, fault in (("dead", "U5=dead"), ("saturated", "R7=open")):
+            record, _ = run_once("production", folder, faults=(fault,))
+            yield (
+                f"`production`, {label} board, s",
+                f"{record.bench_time_s:.1f} ({record.verdict})",
+                "",
+            )
+        for procedure, target_s in (("freq_response", 45), ("bandwidth", "")):
+            yield (
+                f"`{procedure}`, s",
+                f"{run_once(procedure, folder)[0].bench_time_s:.1f}",
+                target_s,
+            )
+        yield (
+            "Baseline: one tone and node at a time, six periods, s",
+            f"{baseline_s(folder):.0f}",
+            "",
+        )
+        yield "`bench --help`, wall-clock s", f"{footprint('--help')[0]:.2f}", 0.5
+        wall_s, peak_mb = footprint("run", "freq_response", "--results", name)
+        yield (
+            "`bench run freq_response`, wall-clock",
+            f"{wall_s:.1f} s, {peak_mb:.0f} MB",
+            "8 s, 400 MB",
+        )
