@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import ClassVar, TypeVar
 
+from instruments.calls import transcribe_calls
 from instruments.errors import InstrumentError
 from instruments.link import Link
 from instruments.roles import Identity
@@ -24,6 +25,7 @@ class Driver:
         self.link = link
         self.clock = link.clock
         self.identity = identity
+        transcribe_calls(self, link)
 
     def close(self) -> None:
         self.link.close()

@@ -1,17 +1,30 @@
 """A conversation with one instrument: queries, recovery and the transcript."""
 
+import re
+from collections import deque
 from collections.abc import Callable
+from typing import Literal
 
 from instruments.clock import Clock
 from instruments.errors import InstrumentError, LinkError
 from instruments.port import Port
 from instruments.transcript import Entry, Kind, Transcript
 
-ATTEMPTS = 3
+ATTEMPTS = 3  # for each message
+MOST_RECONNECTS = 8  # within any _RECENT_MESSAGES
+_RECENT_MESSAGES = 1000
+_MOST_STALE_LINES = 20_000  # a late block of samples, read as lines
+_IDENTIFY = b"*IDN?\n"
+# Maker, model, serial and firmware; no setting that is read back begins like this.
+_LIKE_AN_IDENTITY = re.compile(rb"(?=[ -~]{8,200}$)[A-Za-z*][\w .&()/-]+,[^,]+,[^,]*,.*")
 
 
 class Link:
-    """After any failure the port is opened anew, so a late reply cannot answer a later query."""
+    """Recovers from a lost connection or a late reply without losing or mixing up a message.
+
+    After a failure the port is opened anew. That does not empty every instrument's output queue,
+    so the next query first asks for the identity, and discards whatever comes before it.
+    """
 
     def __init__(
         self, label: str, open_port: Callable[[], Port], clock: Clock, transcript: Transcript
@@ -21,6 +34,11 @@ class Link:
         self._open_port = open_port
         self._transcript = transcript
         self._port: Port | None = None
+        self._identity = b""  # stays empty for a relay board that has none
+        self._is_in_step = True
+        self._unconfirmed: list[bytes] = []  # written since the last reply, so perhaps lost
+        self._message_count = 0
+        self._reconnects: deque[int] = deque(maxlen=MOST_RECONNECTS)
 
     def write(self, command: str) -> None:
         self.write_bytes(command.encode("ascii") + b"\n")
@@ -46,34 +64,101 @@ class Link:
         return self._exchange(command.encode("ascii") + b"\n", "block")
 
     def close(self) -> None:
-        port, self._port = self._port, None
+        port, self._port, self._unconfirmed = self._port, None, []
         if port is not None:
+            self._is_in_step = False
             port.close()
 
-    def _exchange(self, message: bytes, reply_kind: Kind | None) -> bytes:
+    def note(self, kind: Kind, data: bytes) -> None:
+        """Add an entry to the transcript."""
+        self._transcript.entries.append(Entry(self.clock.now_s(), self.label, kind, data))
+
+    def _exchange(self, message: bytes, reply_kind: Literal["line", "block"] | None) -> bytes:
+        self._message_count += 1
+        again: list[bytes] = []
         for attempt in range(ATTEMPTS):
             self.clock.sleep(0.2 * attempt)
             try:
-                return self._try_exchange(message, reply_kind)
+                for each in again:
+                    self._command(each)
+                return self._ask(message, reply_kind) if reply_kind else self._command(message)
             except LinkError as error:
                 failure = error
-                self._note("error", str(error).encode())
+                again = again or self._unconfirmed
                 self.close()
+                self.note("error", str(error).encode())
+                self._count_reconnect(error)
             except BaseException:
-                # An interrupted query leaves its reply in the port.
-                self.close()
+                self.close()  # an interrupted query leaves its reply in the port
                 raise
+        self._reconnects.clear()
         raise LinkError(f"The {self.label} at {failure}") from failure
 
-    def _try_exchange(self, message: bytes, reply_kind: Kind | None) -> bytes:
-        self._note("send", message)
-        self._port = self._port or self._open_port()
-        self._port.write(message)
-        if reply_kind is None:
-            return b""
-        reply = self._port.read_block() if reply_kind == "block" else self._port.read_line()
-        self._note(reply_kind, reply)
+    def _count_reconnect(self, error: LinkError) -> None:
+        recent = [at for at in self._reconnects if at > self._message_count - _RECENT_MESSAGES]
+        if len(recent) == MOST_RECONNECTS:
+            self._reconnects.clear()  # so that turning it off still gets its attempts
+            raise LinkError(
+                f"The {self.label} keeps failing, after {MOST_RECONNECTS} reconnections: {error}"
+            )
+        self._reconnects.append(self._message_count)
+
+    def _command(self, message: bytes) -> bytes:
+        """It needs no reply, so it reaches even an instrument that has stopped answering."""
+        self._send(message)
+        if self._identity:
+            self._unconfirmed.append(message)
+        return b""
+
+    def _ask(self, message: bytes, reply_kind: Literal["line", "block"]) -> bytes:
+        if message == _IDENTIFY:
+            reply = self._identify()
+        else:
+            if self._identity and not self._is_in_step:
+                self.note("line", self._identify())
+            port = self._send(message)
+            reply = port.read_block() if reply_kind == "block" else self._read_line(port)
+        self.note(reply_kind, reply)
+        self._unconfirmed = []
         return reply
 
-    def _note(self, kind: Kind, data: bytes) -> None:
-        self._transcript.entries.append(Entry(self.clock.now_s(), self.label, kind, data))
+    def _read_line(self, port: Port) -> bytes:
+        line = port.read_line()
+        for _ in range(MOST_RECONNECTS):
+            if not self._identity or line != self._identity:
+                break
+            self.note("stale", line)  # it answers an earlier attempt to get back in step
+            line = port.read_line()
+        return line
+
+    def _identify(self) -> bytes:
+        """At first contact too: a program that was killed may have left a reply behind."""
+        port = self._send(_IDENTIFY)
+        line = port.read_line()
+        for _ in range(_MOST_STALE_LINES):
+            if self._is_identity(line):
+                break
+            self.note("stale", line[:80])
+            try:
+                line = port.read_line()
+            except LinkError:
+                if self._identity:
+                    raise
+                break  # nothing follows, so that was its identity, in a form of its own
+        else:
+            raise LinkError("its address sends data without end. Check the address.")
+        self._identity, self._is_in_step = self._identity or line, True
+        return self._identity
+
+    def _is_identity(self, line: bytes) -> bool:
+        if self._identity:
+            return line.endswith(self._identity)
+        return _LIKE_AN_IDENTITY.fullmatch(line) is not None
+
+    def _send(self, message: bytes) -> Port:
+        self.note("send", message)
+        self._port = self._port or self._open_port()
+        self._port.write(message)
+        # A virtual instrument acts when its clock is read: let it, before a real time-out runs.
+        self.clock.now_s()
+        return self._port

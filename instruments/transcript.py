@@ -6,7 +6,9 @@ import zlib
 from dataclasses import dataclass, field
 from typing import Literal
 
-Kind = Literal["send", "line", "block", "error"]
+# "stale" is a late reply that was discarded; "call" is what the engine asked of the driver.
+Kind = Literal["send", "line", "block", "error", "stale", "call"]
+_LONGEST_TEXT = 2000
 
 
 @dataclass(frozen=True)
@@ -18,10 +20,19 @@ class Entry:
 
     def to_json(self) -> str:
         fields = {"time_s": round(self.time_s, 4), "instrument": self.instrument, "kind": self.kind}
-        if self.kind != "block" and self.data.isascii():
+        if self.kind != "block" and self.data.isascii() and len(self.data) <= _LONGEST_TEXT:
             return json.dumps(fields | {"text": self.data.decode()})
         packed = base64.b64encode(zlib.compress(self.data, 1)).decode()
         return json.dumps(fields | {"zlib_base64": packed})
+
+    @classmethod
+    def from_json(cls, line: str) -> "Entry":
+        fields = json.loads(line)
+        if "text" in fields:
+            data = fields["text"].encode()
+        else:
+            data = zlib.decompress(base64.b64decode(fields["zlib_base64"]))
+        return cls(float(fields["time_s"]), fields["instrument"], fields["kind"], data)
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """A station that stays connected while boards come and go."""
 
-import threading
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -16,7 +16,10 @@ from bench.config.board import Board
 from bench.config.station import load_station
 from bench.design import Design
 from bench.engine.calibrate import corrections_for
+from bench.engine.interrupts import Interrupts, StoppableClock
+from bench.engine.lock import hold_station
 from bench.engine.observer import Observer
+from bench.engine.plausibility import Plausibility
 from bench.engine.procedures import Procedure, describe_exception
 from bench.engine.run import Run, empty_response
 from bench.engine.simulation import Simulation, station_of
@@ -39,46 +42,30 @@ class Labels:
     lot: str | None = None
 
 
-class _StoppableClock(Clock):
-    """Lets another thread interrupt a run wherever it waits, as Ctrl-C does."""
-
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
-        self.stop_request = threading.Event()
-
-    def now_s(self) -> float:
-        return self._clock.now_s()
-
-    def sleep(self, duration_s: float) -> None:
-        end_s = self.now_s() + duration_s
-        while True:
-            if self.stop_request.is_set():
-                self.stop_request.clear()
-                raise KeyboardInterrupt
-            left_s = end_s - self.now_s()
-            if left_s <= 1e-9:
-                return
-            self._clock.sleep(min(left_s, 0.1))
-
-
 class Session:
-    """`station` is a station file, or the virtual bench to start instead."""
+    """`station` is a station file, or the virtual bench to start instead.
+
+    It holds the station's instruments against other programs until it is left.
+    """
 
     def __init__(self, board: Board, station: Path | Simulation, results: Path) -> None:
         self.board = board
         self.results = results
         self.virtual_bench: VirtualBench | None = None
         self._design = Design(board)
-        self._exits = ExitStack()
-        if isinstance(station, Simulation):
-            self.virtual_bench = station.start(board)
-            self._exits.callback(self.virtual_bench.close)
-            self.station, clock = station_of(self.virtual_bench), self.virtual_bench.clock
-        else:
-            self.station, clock = load_station(station), Clock()
-        self._clock = _StoppableClock(clock)
-        self.rack = Rack(self.station, self._clock)
-        self._exits.callback(self.rack.close)
+        self._interrupts = Interrupts()
+        with ExitStack() as exits:
+            if isinstance(station, Simulation):
+                self.virtual_bench = station.start(board)
+                exits.callback(self.virtual_bench.close)
+                self.station, clock = station_of(self.virtual_bench), self.virtual_bench.clock
+            else:
+                self.station, clock = load_station(station), Clock()
+                exits.enter_context(hold_station(self.station))
+            self._clock = StoppableClock(clock, self._interrupts)
+            self.rack = Rack(self.station, self._clock)
+            exits.callback(self.rack.close)
+            self._exits = exits.pop_all()
 
     def __enter__(self) -> Self:
         return self
@@ -88,7 +75,18 @@ class Session:
 
     def stop(self) -> None:
         """Abort the run in progress. Any thread may call this."""
-        self._clock.stop_request.set()
+        self._interrupts.request_stop()
+
+    @contextmanager
+    def safely(self) -> Iterator[Rack]:
+        """The instruments, for work that is not a run. However it ends, outputs go off."""
+        with self._interrupts.held():
+            try:
+                with self._interrupts.allowed():
+                    yield self.rack
+            finally:
+                if danger := self._make_safe():
+                    raise InstrumentError(danger)
 
     def run(
         self, procedure: Procedure, labels: Labels | None = None, observer: Observer | None = None
@@ -97,29 +95,32 @@ class Session:
         observer, board, rack = observer or Observer(), self.board, self.rack
         check_wiring(self.station, board.nodes, procedure.modes)
         findings = Findings(procedure.name, board, empty_response(board))
-        folder = folders.create_folder(self.results, findings.id)
         spans = station_state.load_spans(self.results, self.station.name, board.name)
-        self._clock.stop_request.clear()
-        started_s = self._clock.now_s()
-        try:
-            verdict, error = self._attempt(procedure, findings, folder, observer, spans)
-        finally:
-            self._make_safe(findings)
-        record = findings.record(
-            verdict,
-            error=error,
-            bench_time_s=self._clock.now_s() - started_s,
-            simulated=rack.is_simulated,
-            station=self.station.name,
-            instruments=rack.identities(),
-            **vars(labels or Labels()),
-        )
-        folders.save_record(folder, record)
-        observer.finished(record, folder)
-        folders.save_transcript(folder, rack.transcript.take())
-        index.index_run(folder, self.station.database)
-        if verdict is Verdict.PASS and spans:
-            station_state.save_spans(self.results, self.station.name, board.name, spans)
+        with self._interrupts.held():
+            folder = folders.create_folder(self.results, findings.id)
+            rack.transcript.take()
+            started_s = self._clock.now_s()
+            try:
+                verdict, error = self._attempt(procedure, findings, folder, observer, spans)
+            finally:
+                danger = self._make_safe()
+            if danger:
+                findings.warnings.append(danger)
+                verdict, error = (verdict, error) if error else (Verdict.ERROR, danger)
+            record = findings.record(
+                verdict,
+                error=error,
+                bench_time_s=self._clock.now_s() - started_s,
+                simulated=rack.is_simulated,
+                station=self.station.name,
+                instruments=rack.identities(),
+                **vars(labels or Labels()),
+            )
+            if error:
+                rack.close()  # an instrument may be restarted or replaced before the next board
+            record, folder = self._save(record, folder, observer)
+            if record.verdict is Verdict.PASS and spans:
+                station_state.save_spans(self.results, self.station.name, board.name, spans)
         return record, folder
 
     def _attempt(
@@ -130,19 +131,29 @@ class Session:
         observer: Observer,
         spans: dict[str, Spans],
     ) -> tuple[Verdict | None, str | None]:
+        meter, error = None, None
         try:
-            procedure(Run(self._prepare(findings, folder, observer), findings, observer, spans))
+            with self._interrupts.allowed():
+                meter = self._prepare(findings, folder, observer)
+                run = Run(meter, findings, observer, spans)
+                procedure(run)
+                self._rule_out_a_stuck_relay(run, meter, findings, procedure)
         except KeyboardInterrupt:
-            return Verdict.ABORTED, "Stopped by the operator."
-        except InputError as error:
-            if any(folder.iterdir()):
-                return Verdict.ERROR, str(error)
-            folder.rmdir()  # refused before anything was measured
-            raise
-        except InstrumentError as error:
-            return Verdict.ERROR, str(error)
-        except Exception as error:
-            return Verdict.ERROR, describe_exception(error, procedure.steps.__code__.co_filename)
+            self._interrupts.has_interrupted = True
+        except InputError as refusal:
+            if not any(folder.glob("*")):
+                folder.rmdir()  # refused before anything was measured
+                raise
+            error = str(refusal)
+        except InstrumentError as failure:
+            error = str(failure)
+        except (Exception, SystemExit) as failure:
+            error = describe_exception(failure, procedure.steps.__code__.co_filename)
+        mistake = self._find_miswiring(meter, findings) if meter else None
+        if self._interrupts.has_interrupted:
+            return Verdict.ABORTED, f"Stopped by the operator. {mistake or ''}".strip()
+        if mistake or error:
+            return Verdict.ERROR, " ".join(filter(None, (mistake, error)))
         return findings.verdict(), None
 
     def _prepare(self, findings: Findings, folder: Path, observer: Observer) -> Meter:
@@ -156,14 +167,61 @@ class Session:
 
         def keep(recording: Recording, mode: Mode, tones_hz: list[float]) -> None:
             kept.append(folder / "captures" / f"{len(kept) + 1:03d}-{mode}.npz")
-            folders.save_capture(kept[-1], recording, {"mode": mode, "tones_hz": tones_hz})
+            try:
+                folders.save_capture(kept[-1], recording, {"mode": mode, "tones_hz": tones_hz})
+            except OSError as error:
+                raise InstrumentError(folders.cannot_write(self.results, error)) from None
 
         source = Source(rack, wiring, board)
         return Meter(rack, wiring, source, recorder, self._design, corrections, keep)
 
-    def _make_safe(self, findings: Findings) -> None:
-        self._clock.stop_request.clear()
+    def _plausibility(self, meter: Meter, findings: Findings) -> Plausibility:
+        channels, divider = self.station.scope.channels, meter.corrections.divider
+        return Plausibility(findings.response, self._design, channels, divider)
+
+    def _rule_out_a_stuck_relay(
+        self, run: Run, meter: Meter, findings: Findings, procedure: Procedure
+    ) -> None:
+        """A procedure may stop at a board that seems dead, before the other mode can show it."""
+        if Mode.COMMON_MODE in procedure.modes and not meter.wiring.needs_hands(Mode.COMMON_MODE):
+            frequency_hz = self._plausibility(meter, findings).suspect_frequency_hz()
+            if frequency_hz is not None:
+                run.sweep(Mode.COMMON_MODE, frequencies_hz=[frequency_hz])
+
+    def _find_miswiring(self, meter: Meter, findings: Findings) -> str | None:
+        plausibility = self._plausibility(meter, findings)
+        if mistake := plausibility.mistake():
+            # They are not the board's numbers. The raw captures stay.
+            findings.response, findings.checks, findings.charts = empty_response(self.board), [], []
+        elif findings.verdict() is Verdict.FAIL and (doubt := plausibility.doubt()):
+            findings.warnings.append(doubt)
+        return mistake
+
+    def _make_safe(self) -> str | None:
+        """Returns a warning if that failed."""
         try:
             self.rack.make_safe()
         except InstrumentError as error:
-            findings.warnings.append(f"The generator may still be on. Turn it off by hand. {error}")
+            return f"An output may still be on. Turn it off by hand. {error}"
+        return None
+
+    def _save(self, record: Record, folder: Path, observer: Observer) -> tuple[Record, Path]:
+        """The verdict is shown even if nothing can be saved."""
+        try:
+            folders.save_record(folder, record)
+        except OSError as error:
+            if not record.error:  # a PASS that leaves no trace must not count
+                cause = folders.cannot_write(self.results, error)
+                changes = {"verdict": Verdict.ERROR, "error": cause, "suspects": ()}
+                record = record.model_copy(update=changes)
+            record, folder = folders.rescue_record(folder, record, error)
+        try:
+            observer.finished(record, folder)
+        finally:
+            try:
+                folders.save_transcript(folder, self.rack.transcript.take())
+            except OSError as error:
+                observer.say(f"The transcript is lost. {folders.cannot_write(folder, error)}")
+            if (self.results / record.id / folders.RECORD_NAME).exists():
+                index.index_run(folder, self.station.database)
+        return record, folder

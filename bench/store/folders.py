@@ -1,9 +1,11 @@
 """A run's folder: the record, the raw captures and the transcript."""
 
+import errno
 import json
 import os
 import secrets
 from collections.abc import Iterable
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 
@@ -13,6 +15,8 @@ from pydantic import ValidationError
 from bench.acquire.recorder import Recording
 from bench.errors import InputError
 from bench.record import FORMAT, Record
+from bench.store.home import home_folder
+from instruments.errors import InstrumentError
 from instruments.transcript import Entry
 
 DEFAULT_RESULTS = Path("results")
@@ -37,10 +41,41 @@ def create_folder(results: Path, run_id: str) -> Path:
     try:
         (results / run_id).mkdir(parents=True)
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {results}: {error.strerror}. Choose another folder with --results."
-        ) from None
+        kind = InstrumentError if _is_disk_full(error) else InputError
+        raise kind(cannot_write(results, error)) from None
     return results / run_id
+
+
+def cannot_write(folder: Path, error: OSError) -> str:
+    if _is_disk_full(error):
+        return f"The disk that holds {folder} is full. Free some space, or use --results."
+    return f"Cannot write to {folder}: {error.strerror}. Choose another folder with --results."
+
+
+def _is_disk_full(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EDQUOT)
+
+
+def rescue_record(folder: Path, record: Record, cause: OSError) -> tuple[Record, Path]:
+    """Save a record that its folder refused, wherever that can be done. Its warnings say how."""
+
+    def warned(text: str) -> Record:
+        return record.model_copy(update={"warnings": (*record.warnings, text)})
+
+    captures = sorted(folder.glob("captures/*.npz")) if _is_disk_full(cause) else []
+    if captures:
+        record = warned("Raw captures were deleted to make room for this record.")
+    while captures:
+        with suppress(OSError):
+            captures.pop().unlink()
+            save_record(folder, record)
+            return record, folder
+    refuge = home_folder() / "rescued" / folder.name
+    moved = warned(f"This record is in {refuge}. Move that folder into {folder.parent}.")
+    with suppress(OSError):
+        save_record(refuge, moved)
+        return moved, refuge
+    return warned("This record could not be saved anywhere."), folder
 
 
 def save_record(folder: Path, record: Record) -> None:

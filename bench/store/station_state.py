@@ -1,18 +1,17 @@
 """What a station remembers from one run to the next, beside its runs."""
 
-import hashlib
 import json
+from contextlib import suppress
 from pathlib import Path
 
 from bench.acquire.multitone import Spans
 from bench.acquire.ranging import Span
 from bench.store.folders import write_atomically
+from bench.store.home import file_key
 
 
 def _spans_path(results: Path, station_name: str, board_name: str) -> Path:
-    # Hashed, because names are the user's text and must not steer a path.
-    key = hashlib.sha256(f"{station_name}\n{board_name}".encode()).hexdigest()[:16]
-    return results / ".ranges" / f"{key}.json"
+    return results / ".ranges" / f"{file_key(station_name, board_name)}.json"
 
 
 def load_spans(results: Path, station_name: str, board_name: str) -> dict[str, Spans]:
@@ -28,4 +27,5 @@ def load_spans(results: Path, station_name: str, board_name: str) -> dict[str, S
 
 
 def save_spans(results: Path, station_name: str, board_name: str, spans: dict[str, Spans]) -> None:
-    write_atomically(_spans_path(results, station_name, board_name), json.dumps(spans).encode())
+    with suppress(OSError):
+        write_atomically(_spans_path(results, station_name, board_name), json.dumps(spans).encode())

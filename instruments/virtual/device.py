@@ -22,6 +22,8 @@ class Device(ABC):
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
         self.clock = rig.clock
+        # Replies that came too late. They outlive the connection, and go before any newer one.
+        self.overdue: deque[bytes] = deque()
 
     @abstractmethod
     def message_length(self, received: bytes) -> int:

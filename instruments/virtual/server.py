@@ -3,9 +3,12 @@
 import select
 import socket
 import threading
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
+
+from instruments.virtual.device import Device
 
 HOST = "127.0.0.1"
 
@@ -83,7 +86,8 @@ class Server:
 
     def _serve_ready(self) -> bool:
         readable, writable, _ = select.select(*self._watched(), [], 0)
-        for each in {*readable, *writable}:
+        # Oldest first: what was sent on a connection now closed comes before its successor's.
+        for each in [each for each in self._watched()[0] if each in {*readable, *writable}]:
             if each in self._listeners:
                 self._accept(each)
                 continue
@@ -91,7 +95,9 @@ class Server:
                 if each in readable:
                     self._receive(each)
                 self._send(each)
-            except OSError:
+            except Exception as error:
+                if not isinstance(error, OSError):  # one twin's defect must not stop the others
+                    traceback.print_exc()
                 del self._connections[each]
                 each.close()
         return bool(readable or writable)
@@ -111,7 +117,10 @@ class Server:
         state.received += data
         while length := state.conversation.message_length(state.received):
             message, state.received = state.received[:length], state.received[length:]
-            state.unsent += state.conversation.execute(message)
+            reply = state.conversation.execute(message)
+            while isinstance(state.conversation, Device) and state.conversation.overdue:
+                state.unsent += state.conversation.overdue.popleft()
+            state.unsent += reply
 
     def _send(self, client: socket.socket) -> None:
         unsent = self._connections[client].unsent

@@ -49,15 +49,23 @@ class Vxi11Conversation:
                 self._output, self._input = self._device.execute(self._input), b""
             return _words(0, length)
         if procedure == _READ:
-            if not self._output:
-                return _words(_IO_TIMEOUT, 0, 0)
-            size = int.from_bytes(arguments[4:8])
-            data, self._output = self._output[:size], self._output[size:]
-            reason = _REASON_COUNT if self._output else _REASON_END
-            return _words(0, reason, len(data)) + data.ljust(_padded(len(data)), b"\0")
+            return self._read(int.from_bytes(arguments[4:8]))
         if procedure == _CLEAR:
             self._input = self._output = b""
         return _words(0, 0) if procedure == _READ_STATUS else _words(0)
+
+    def _read(self, size: int) -> bytes:
+        overdue = self._device.overdue
+        if overdue:
+            data, rest = overdue[0][:size], overdue.popleft()[size:]
+            overdue.extendleft([rest] if rest else [])
+        elif self._output:
+            data, rest = self._output[:size], self._output[size:]
+            self._output = rest
+        else:
+            return _words(_IO_TIMEOUT, 0, 0)
+        reason = _REASON_COUNT if rest else _REASON_END
+        return _words(0, reason, len(data)) + data.ljust(_padded(len(data)), b"\0")
 
 
 def _words(*values: int) -> bytes:

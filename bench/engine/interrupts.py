@@ -1,0 +1,89 @@
+"""Ctrl-C, SIGTERM and a stop button: each ends a measurement, and none cuts the clean-up short."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from instruments.clock import Clock
+
+_SIGNALS = [
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    if hasattr(signal, name)
+]
+_REPEAT_S = 1.0  # a second Ctrl-C within this time is part of the first
+
+
+class Interrupts:
+    """Each is raised as KeyboardInterrupt, but only within `allowed`."""
+
+    def __init__(self) -> None:
+        self.has_interrupted = False  # stays true even if a procedure swallows the exception
+        self._is_allowed = False
+        self._stop_request = threading.Event()
+        self._raised_s = -_REPEAT_S
+        self._deferred: int | None = None
+
+    def request_stop(self) -> None:
+        """Any thread may call this."""
+        self._stop_request.set()
+
+    def poll(self) -> None:
+        if self._is_allowed and self._stop_request.is_set():
+            self.has_interrupted = True
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Catch signals. One that comes too late to stop anything is passed on at the end."""
+        self.has_interrupted, self._deferred = False, None
+        self._stop_request.clear()
+        is_main = threading.current_thread() is threading.main_thread()
+        numbers = [n for n in _SIGNALS if signal.getsignal(n) not in (signal.SIG_IGN, None)]
+        before = {n: signal.signal(n, self._on_signal) for n in numbers if is_main}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+        if self._deferred is not None and not self.has_interrupted:
+            signal.raise_signal(self._deferred)
+
+    @contextmanager
+    def allowed(self) -> Iterator[None]:
+        try:
+            self._is_allowed = True
+            self.poll()
+            yield
+        finally:
+            self._is_allowed = False
+
+    def _on_signal(self, number: int, _: FrameType | None) -> None:
+        self._deferred = number
+        self._stop_request.set()
+        if time.monotonic() > self._raised_s + _REPEAT_S:
+            self._raised_s = time.monotonic()
+            self.poll()
+
+
+class StoppableClock(Clock):
+    """Lets another thread interrupt a run wherever it waits, as Ctrl-C does."""
+
+    def __init__(self, clock: Clock, interrupts: Interrupts) -> None:
+        self._clock = clock
+        self._interrupts = interrupts
+
+    def now_s(self) -> float:
+        return self._clock.now_s()
+
+    def sleep(self, duration_s: float) -> None:
+        end_s = self.now_s() + duration_s
+        while True:
+            self._interrupts.poll()
+            left_s = end_s - self.now_s()
+            if left_s <= 1e-9:
+                return
+            self._clock.sleep(min(left_s, 0.1))

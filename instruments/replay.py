@@ -1,0 +1,116 @@
+"""Plays a run's transcript through today's drivers, with no instrument."""
+
+import json
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from instruments.calls import methods_of, revive
+from instruments.driver import Driver
+from instruments.errors import InstrumentError, LinkError
+from instruments.link import Link
+from instruments.registry import drivers
+from instruments.roles import Identity
+from instruments.transcript import Entry, Transcript
+from instruments.virtual.clock import VirtualClock
+
+
+@dataclass(frozen=True)
+class Step:
+    """One call of the engine on a driver, such as `scope.capture`, and what came of it."""
+
+    call: str
+    result: Any
+    error: InstrumentError | None
+    unrecorded: tuple[bytes, ...]  # messages that the driver sends now, and did not then
+
+
+def read_transcript(path: Path) -> list[Entry]:
+    entries = []
+    for number, line in enumerate(path.read_text("utf-8-sig").splitlines(), start=1):
+        try:
+            entries += [Entry.from_json(line)] if line.strip() else []
+        except (ValueError, KeyError, TypeError, zlib.error):
+            raise ValueError(f"{path}, line {number}, is not part of a transcript.") from None
+    return entries
+
+
+class _RecordedPort:
+    """Answers a query as the instrument did: within the same call if it can, else before it."""
+
+    def __init__(self, entries: list[Entry], clock: VirtualClock) -> None:
+        self.entries = entries
+        self.unrecorded: list[bytes] = []
+        self._clock = clock
+        self._next = self._end = 0
+        self._sent: int | None = None
+
+    def seek(self, call: int) -> None:
+        later = range(call + 1, len(self.entries))
+        self._end = next((i for i in later if self.entries[i].kind == "call"), len(self.entries))
+        self._next, self.unrecorded = call, []
+        self._clock.sleep_until(self.entries[call].time_s)
+
+    def write(self, data: bytes) -> None:
+        ahead, behind = range(self._next, self._end), range(self._next - 1, -1, -1)
+        sends = (
+            i
+            for indices in (ahead, behind)
+            for i in indices
+            if self.entries[i].kind == "send" and self.entries[i].data == data
+        )
+        self._sent = next(sends, None)
+        if self._sent is None:
+            self.unrecorded.append(data)
+        elif self._sent in ahead:
+            self._next = self._sent + 1
+
+    def read_line(self) -> bytes:
+        following = range(len(self.entries) if self._sent is None else self._sent + 1, self._end)
+        reply = next((self.entries[i] for i in following if self.entries[i].kind != "stale"), None)
+        if reply is None or reply.kind in ("send", "call"):
+            raise LinkError("the transcript has no reply to this query.")
+        self._clock.sleep_until(reply.time_s)
+        if reply.kind == "error":
+            raise LinkError(reply.data.decode())
+        return reply.data
+
+    read_block = read_line
+
+    def close(self) -> None:
+        pass
+
+
+def replay(path: Path) -> list[Step]:
+    """Make the recorded calls again, instrument by instrument, and answer as was recorded."""
+    by_instrument: dict[str, list[Entry]] = {}
+    for entry in read_transcript(path):
+        by_instrument.setdefault(entry.instrument, []).append(entry)
+    return [step for label, entries in by_instrument.items() for step in _steps(label, entries)]
+
+
+def _steps(label: str, entries: list[Entry]) -> Iterator[Step]:
+    clock = VirtualClock()
+    port = _RecordedPort(entries, clock)
+    link = Link(label, lambda: port, clock, Transcript())
+    connected: dict[str, Driver] = {}  # a scope with a built-in generator has two
+    for index, entry in enumerate(entries):
+        if entry.kind != "call":
+            continue
+        content = json.loads(entry.data)
+        role, _, method = content["call"].partition(".")
+        if method not in methods_of(role) or content["driver"] not in drivers(role):
+            raise ValueError(f"No driver {content['driver']} has {content['call']}.")
+        port.seek(index)
+        result = error = None
+        try:
+            if role not in connected:
+                identity = Identity(*content["identity"])
+                connected[role] = drivers(role)[content["driver"]](link, identity)
+            keywords = {key: revive(each) for key, each in content["keywords"].items()}
+            result = getattr(connected[role], method)(*revive(content["arguments"]), **keywords)
+        except InstrumentError as failure:
+            error = failure
+        yield Step(content["call"], result, error, tuple(port.unrecorded))
