@@ -192,8 +192,9 @@ class _Reader:
         if len(nodes) != len(block.ports):
             raise CircuitError(f"{name} has {len(nodes)} pins, and its .subckt {len(block.ports)}")
         values = {key: outer.scope.evaluate(text) for key, text in given.items()}
-        # Controlled sources mark a model of one device. Without them it is a sheet of real parts.
-        is_device = any(each.text[0] in "eg" for each in block.elements)
+        # Unless a chip's name or a controlled source marks it as a model, it holds real parts.
+        is_chip = re.search(r"(^|:)X?(U|IC)\d\w*$", name)
+        is_device = is_chip or any(each.text[0] in "eg" for each in block.elements)
         return _Instance(
             block,
             Scope({**block.parameters, **values}, outer.scope),
