@@ -2,35 +2,56 @@
 
 import codecs
 from pathlib import Path
+from typing import TextIO
 
 from bench.errors import InputError
 
-_MARKS = {
+_MARKS = {  # UTF-32's begins with UTF-16's, so it comes first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _LARGEST_BYTES = 10_000_000
+_SAMPLE_BYTES = 1_000_000
 
 
 def read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    """All of a small file, with `\\n` for every kind of line end."""
+    data = read_start(path, _LARGEST_BYTES + 1)
     if len(data) > _LARGEST_BYTES:
         raise InputError(f"{path} is over {_LARGEST_BYTES / 1e6:g} MB. Check the path.")
-    return decode(data).replace("\r\n", "\n").replace("\r", "\n")
+    text = decode(data).replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a")  # a doubled mark; DOS's end of file
+
+
+def open_text(path: Path) -> TextIO:
+    """A file of any size, to be read line by line."""
+    return path.open(encoding=_encoding(read_start(path, _SAMPLE_BYTES)), errors="replace")
+
+
+def read_start(path: Path, count: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
 
 def decode(data: bytes) -> str:
+    return data.decode(_encoding(data), errors="replace")
+
+
+def _encoding(start: bytes) -> str:
     for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    if b"\0" in data[:2]:  # UTF-16 without a mark, as LTspice writes it
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", errors="replace")
+        if start.startswith(mark):
+            return encoding
+    if b"\0" in start[:2]:  # UTF-16 without a mark, as LTspice writes it
+        return "utf-16-le" if start[0] else "utf-16-be"
     try:
-        return data.decode()
+        # A sample may end inside a character.
+        codecs.getincrementaldecoder("utf-8")().decode(start, final=len(start) < _SAMPLE_BYTES)
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return "cp1252"
+    return "utf-8"

@@ -1,0 +1,137 @@
+"""A table's cells as frequencies, volts and gains, in the units that the file or the user gives."""
+
+import cmath
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from bench.errors import InputError
+from bench.readers.grid import Cell, Sheet
+from bench.readers.headings import Role, mode_in
+from bench.readers.numbers import TO_PEAK_TO_PEAK, Notation, Number, Unit, parse_unit
+from bench.readers.readings import Choices
+from bench.readers.tables import Column
+from instruments.modes import Mode
+
+UNIT_KINDS = {
+    "frequency": ("Hz",),
+    "input": ("V",),
+    "output": ("V",),
+    "gain": ("V/V", "dB"),
+    "cmrr": ("V/V", "dB"),
+    "phase": ("deg", "rad"),
+    "post_gain": ("V/V", "dB"),
+}
+_FLOAT = r"([-+]?\d\.?\d*e[-+]?\d{1,2}|[-+]?\d{1,4}(?:\.\d*)?)"
+_POLAR = re.compile(rf"\({_FLOAT} ?dB, ?{_FLOAT}\D{{0,3}}\)", re.IGNORECASE)
+_CARTESIAN = re.compile(r"([-+]?\d\.\d+e[-+]\d\d+),([-+]?\d\.\d+e[-+]\d\d+)", re.IGNORECASE)
+_MOST_DB = 1000
+
+
+class Amplitude(NamedTuple):
+    volts: float
+    kind: str  # pp, peak or rms; empty where it is not stated
+    has_unit: bool
+    is_bound: bool
+
+    @property
+    def vpp(self) -> float:
+        return self.volts * TO_PEAK_TO_PEAK[self.kind or "pp"]
+
+
+def phasor_in(text: str) -> complex | None:
+    """LTspice's polar or Cartesian form."""
+    if (polar := _POLAR.fullmatch(text)) and abs(float(polar[1])) < _MOST_DB:
+        return cmath.rect(10 ** (float(polar[1]) / 20), math.radians(float(polar[2])))
+    cartesian = _CARTESIAN.fullmatch(text)
+    return complex(float(cartesian[1]), float(cartesian[2])) if cartesian else None
+
+
+class CellReader:
+    def __init__(self, sheet: Sheet, notation: Notation, choices: Choices) -> None:
+        self._sheet, self._notation, self._choices = sheet, notation, choices
+
+    def mode(self, cell: Cell) -> Mode:
+        letters = {"d": Mode.DIFFERENTIAL, "c": Mode.COMMON_MODE}
+        if mode := letters.get(cell.text.lower()) or mode_in(cell.text):
+            return mode
+        raise self.error(cell, f"{cell.text!r} is not a mode. Write dm or cm")
+
+    def frequency_hz(self, column: Column, cell: Cell) -> float:
+        number, unit = self._read(column, cell)
+        if number.value < 0 or number.is_below:
+            raise self.error(cell, f"a frequency of {cell.text} is impossible. Correct it")
+        return float(f"{number.value * unit.scale:.12g}")  # WaveForms writes 1.0000000000000011
+
+    def amplitude(self, column: Column, cell: Cell) -> Amplitude:
+        number, unit = self._read(column, cell)
+        is_bound = number.is_below or number.value == 0
+        if unit.scale > 1e3:
+            raise self.error(cell, f"M means mega in {cell.text!r}. Write m for milli")
+        if number.value < 0 or (is_bound and column.heading.role is Role.INPUT):
+            raise self.error(cell, f"an amplitude of {cell.text} is impossible. Correct it")
+        # A reading of zero says only that the value is below the last digit.
+        volts = (number.value or number.step / 2) * unit.scale
+        return Amplitude(volts, unit.amplitude, bool(unit.base or unit.scale != 1), is_bound)
+
+    def ratio(self, column: Column, cell: Cell) -> Number:
+        """A gain or a CMRR. Its unit is dB, V/V or unknown."""
+        number, unit = self._read(column, cell)
+        if unit.base == "dB" and abs(number.value) > _MOST_DB:
+            raise self.error(cell, f"{cell.text} is impossible in dB. Correct it or its heading")
+        scale = unit.scale
+        return Number(number.value * scale, unit.base, number.step * scale, number.is_below)
+
+    def phase_rad(self, column: Column, cell: Cell) -> float:
+        number, unit = self._read(column, cell)
+        return number.value if unit.base == "rad" else math.radians(number.value)
+
+    def post_gain(self, column: Column, cell: Cell) -> float:
+        number = self.ratio(column, cell)
+        if number.unit != "dB" and number.value <= 0:
+            raise self.error(
+                cell, f"a post-amplifier gain of {cell.text} is impossible. Correct it"
+            )
+        return 10 ** (number.value / 20) if number.unit == "dB" else number.value
+
+    def error(self, cell: Cell, message: str) -> InputError:
+        return InputError(f"{self._sheet.where(cell)}: {message}.")
+
+    def _read(self, column: Column, cell: Cell) -> tuple[Number, Unit]:
+        """A cell's own unit comes before its column's."""
+        kind = column.heading.role.name.lower()
+        above = self._column_unit(column, kind)
+        with self._blaming(cell):
+            number = self._notation.read(cell)
+            own = parse_unit(number.unit)
+            if own.base not in ("", *UNIT_KINDS[kind]):
+                raise ValueError(f"{cell.text!r} is not in {' or '.join(UNIT_KINDS[kind])}")
+            if not own.base and own.scale != 1 and above.scale != 1:
+                raise ValueError(
+                    f"{cell.text!r} and its heading both have a prefix. Write its whole unit"
+                )
+        scale = own.scale if own.base else own.scale * above.scale
+        return number, Unit(scale, own.base or above.base, own.amplitude or above.amplitude)
+
+    def _column_unit(self, column: Column, kind: str) -> Unit:
+        """--unit fills in what the heading leaves out or leaves unclear."""
+        stated = parse_unit(self._choices.units.get(kind, ""))
+        try:
+            unit = parse_unit(column.heading.unit)
+            if unit.base not in ("", *UNIT_KINDS[kind]):
+                raise ValueError(f"{column.cell.text!r} is not in {' or '.join(UNIT_KINDS[kind])}")
+        except ValueError as error:
+            if stated.base or kind == "phase":  # a degree sign seldom survives its code page
+                return stated
+            raise self.error(column.cell, f"{error}, or add --unit {kind}=UNIT") from None
+        known = unit if unit.base else stated
+        return known._replace(amplitude=unit.amplitude or stated.amplitude)
+
+    @contextmanager
+    def _blaming(self, cell: Cell) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise self.error(cell, str(error)) from None

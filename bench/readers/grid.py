@@ -1,0 +1,220 @@
+"""Text files and workbooks as rows of cells, whatever divides them."""
+
+import csv
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from bench.config.text import open_text, read_start
+from bench.errors import InputError
+
+MOST_ROWS = 100_000
+MOST_COLUMNS = 256
+SPACES = " "  # as a delimiter: any run of blanks
+
+_MOST_CELLS = 3_000_000
+_LONGEST_LINE = 100_000
+_LARGEST_TABLE_BYTES = 50_000_000
+_LARGEST_UNPACKED_BYTES = 300_000_000
+_HEAD_LINES = 500
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_NUMBER_LIKE = re.compile(r"[-+<]?[.,]?\d[\d.,]*(e[-+]?\d+)? ?[^\d\s,;|]{0,6}", re.IGNORECASE)
+_TWO_NUMBERS = re.compile(r"[-+]?[\d.]+\s+(?:[-+]?\d|[a-z]+\s+\d)", re.IGNORECASE)
+# A word, with the unit that follows it.
+_SPACED_CELL = re.compile(
+    r'"[^"]*"|\S+(?: ?[(\[][^\d)\]]*[)\]]| [kmMuμµn]?(?:V|Hz|dB)(?:pp|rms|pk)?(?!\S))?'
+)
+_LOOK_ALIKES = str.maketrans(
+    dict.fromkeys("\u2212\u2013\u2014\u2010\u2011", "-")
+    | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a\0", "")
+    | {"º": "°", "\u2019": "'"}
+)
+
+
+class Cell(NamedTuple):
+    text: str
+    row: int  # both from 1, as an editor or a spreadsheet counts
+    column: int
+    is_number: bool = False  # a workbook's own number, so its point is a decimal point
+
+
+Row = list[Cell]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    name: str  # empty for a text file
+    rows: list[Row]  # without the empty ones
+    delimiter: str = ""
+
+    def where(self, cell: Cell) -> str:
+        if self.name:
+            return f"{self.path}, sheet {self.name}, cell {_letters(cell.column)}{cell.row}"
+        return f"{self.path}, line {cell.row}, column {cell.column}"
+
+    def where_row(self, cell: Cell) -> str:
+        place = f"sheet {self.name}, row" if self.name else "line"
+        return f"{self.path}, {place} {cell.row}"
+
+
+def is_workbook(path: Path) -> bool:
+    return read_start(path, 4) == b"PK\x03\x04"
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    if path.stat().st_size > _LARGEST_TABLE_BYTES:
+        raise _too_large(path, f"{_LARGEST_TABLE_BYTES / 1e6:g} MB")
+    if is_workbook(path):
+        return _read_workbook(path)
+    delimiter = read_head(path).delimiter
+    with open_text(path) as file:
+        if sum(1 for line in file if line.strip()) > MOST_ROWS:
+            raise _too_large(path, f"{MOST_ROWS:,} rows")
+    return [Sheet(path, "", list(_limited(path, text_rows(path, delimiter))), delimiter)]
+
+
+def read_head(path: Path, delimiter: str | None = None) -> Sheet:
+    """The first rows of a text file: enough to tell what it holds."""
+    lines = list(islice(_lines(path), _HEAD_LINES))
+    if sum(line.count("\0") + line.count("\x01") for line in lines[:20]) > 3:
+        raise InputError(
+            f"{path} is a binary file of an unknown kind. Save it as CSV, text or xlsx."
+        )
+    delimiter = delimiter or _find_delimiter(lines)
+    return Sheet(path, "", list(_rows(path, lines, delimiter)), delimiter)
+
+
+def text_rows(path: Path, delimiter: str) -> Iterator[Row]:
+    return _rows(path, _lines(path), delimiter)
+
+
+def clean(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.replace("Â", "").translate(_LOOK_ALIKES))
+    text = text.strip(" \t\r\n\x1a\0")
+    # Spreadsheets keep text from being converted with ="1" or '1.
+    return text[2:-1] if text.startswith('="') else text.strip("'\"")
+
+
+def _lines(path: Path) -> Iterator[str]:
+    with open_text(path) as file:
+        while line := file.readline(_LONGEST_LINE):
+            if len(line) == _LONGEST_LINE:
+                raise InputError(
+                    f"{path} has a line of over {_LONGEST_LINE:,} characters. "
+                    "Save it as CSV, with one reading or sample on each line."
+                )
+            yield line.lstrip("\ufeff")
+
+
+def _rows(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    for number, texts in _split(path, lines, delimiter):
+        row = [Cell(clean(text), number, n) for n, text in enumerate(texts, start=1)]
+        if any(cell.text.strip("-:=_+") for cell in row):  # a ruled line is empty too
+            yield row
+
+
+def _split(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    numbered = enumerate(lines, start=1)
+    for number, line in numbered:
+        # A spreadsheet quotes a cell that holds a line break. An inch mark opens nothing.
+        if line.count('"') % 2 and re.search(f'(^|{re.escape(delimiter)})"[^"]*$', line):
+            for _, more in islice(numbered, 20):
+                line += more
+                if not line.count('"') % 2:
+                    break
+            else:
+                raise InputError(f'{path}, line {number}: a " is never closed. Remove it.')
+        yield number, _cells(line, delimiter)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    line = line.replace("\n", " ").rstrip(" ")
+    if delimiter == SPACES:
+        is_aligned_text = "  " in line.strip() and not re.search(r"(^|\s)[-+]?\d\S* [-+\d]", line)
+        return re.split(r"\s{2,}", line.strip()) if is_aligned_text else _SPACED_CELL.findall(line)
+    if '"' not in line:
+        return line.split(delimiter)
+    return next(csv.reader([line[:_LONGEST_LINE]], delimiter=delimiter, skipinitialspace=True))
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The first that parts most lines into numbers. A comma comes late: it may be a decimal."""
+
+    def parts_numbers(line: str, delimiter: str) -> bool:
+        cells = [clean(cell) for cell in _cells(line, delimiter)]
+        return (
+            len(cells) > 1
+            and any(_NUMBER_LIKE.fullmatch(cell) for cell in cells)
+            and not any(_TWO_NUMBERS.match(cell) for cell in cells)
+        )
+
+    scores = {d: sum(parts_numbers(line, d) for line in lines) for d in _DELIMITERS}
+    numeric_count = sum(bool(_NUMBER_LIKE.match(clean(line))) for line in lines)
+    if max(scores.values()) > 0.2 * numeric_count:
+        return next(d for d, score in scores.items() if score >= 0.6 * max(scores.values()))
+    return max(_DELIMITERS[:-1], key=lambda d: sum(d in line for line in lines))
+
+
+def _read_workbook(path: Path) -> list[Sheet]:
+    import openpyxl  # slow to import
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _LARGEST_UNPACKED_BYTES:
+                raise _too_large(path, f"{_LARGEST_UNPACKED_BYTES / 1e6:g} MB unpacked")
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions
+            sheets = []
+            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()  # some programs state them wrongly
+                rows = _workbook_rows(sheet.iter_rows(values_only=True))
+                sheets.append(Sheet(path, sheet.title, list(_limited(path, rows))))
+            return sheets
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook fails in zipfile, in XML or in openpyxl
+        raise InputError(
+            f"{path} is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
+        ) from None
+
+
+def _workbook_rows(rows: Iterable[tuple[object, ...]]) -> Iterator[Row]:
+    for number, values in enumerate(rows, start=1):
+        row = [
+            Cell("" if value is None else clean(str(value)), number, n, type(value) in (int, float))
+            for n, value in enumerate(values, start=1)
+        ]
+        if any(cell.text for cell in row):
+            yield row
+
+
+def _limited(path: Path, rows: Iterable[Row]) -> Iterator[Row]:
+    cell_count = 0
+    for row_count, row in enumerate(rows, start=1):
+        while not row[-1].text:
+            row.pop()
+        cell_count += len(row)
+        if row_count > MOST_ROWS or cell_count > _MOST_CELLS or len(row) > MOST_COLUMNS:
+            raise _too_large(
+                path, f"{MOST_ROWS:,} rows, {MOST_COLUMNS} columns or {_MOST_CELLS:,} cells"
+            )
+        yield row
+
+
+def _too_large(path: Path, limit: str) -> InputError:
+    return InputError(
+        f"{path} is over {limit}, the limit for a table of readings. Split it, or export fewer "
+        "points."
+    )
+
+
+def _letters(column: int) -> str:
+    return (_letters((column - 1) // 26) + chr(65 + (column - 1) % 26)) if column else ""

@@ -1,0 +1,185 @@
+"""What a column holds, from its heading."""
+
+import re
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import lru_cache
+
+from bench.readers.numbers import is_unit
+from instruments.modes import Mode
+
+
+class Role(Enum):
+    FREQUENCY = auto()
+    MODE = auto()
+    NODE = auto()
+    TRIAL = auto()
+    INPUT = auto()
+    OUTPUT = auto()
+    AMPLITUDE = auto()  # the input beside a gain, and otherwise the output
+    GAIN = auto()
+    PHASE = auto()
+    CMRR = auto()
+    POST_GAIN = auto()
+    INDEX = auto()
+    OTHER = auto()
+
+
+@dataclass(frozen=True)
+class Heading:
+    role: Role
+    unit: str = ""
+    mode: Mode | None = None
+    label: str = ""  # what is left to name a node, such as out2 or ch3
+    trial: str = ""
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_MODES = {
+    Mode.DIFFERENTIAL: re.compile(
+        r"\b(?:diff(?:erential|erence)?(?: ?mode)?\b(?! ?(?:amp|probe))|d ?m\b)", re.IGNORECASE
+    ),
+    Mode.COMMON_MODE: re.compile(
+        r"\b(?:comm?o[nm](?: ?mode)?\b(?! (?:mode )?rejection)|c ?m\b)", re.IGNORECASE
+    ),
+}
+_COMPOUNDS = {
+    r"v/v": " ratio ",
+    r"v?_?out(?:put)? ?/ ?v?_?in(?:put)?\b": " gain ",
+    r"(?<![a-z])([agv])_?(dm|cm|diff)(?![a-z])": r"\1 \2",
+    r"(?<![a-z])a_?([dc])(?![a-z])": r"a \1m",
+    r"common.?mode.rejection(?:.ratio)?": "cmrr",
+    r"p(?:ea)?k?[- ](?:to[- ])?p(?:ea)?k?(?![a-z])": "pp",
+    r"^(freq(?:uency)?|v?in(?:put)?|v?out(?:put)?|gain|phase|time|ch\d)([km]?hz|m?v(?:pp|rms)?|db)$": (
+        r"\1 \2"
+    ),
+}
+_FREQUENCY = _set("f fq frq freq frequency frequencies frequenz frekvens fréquence frecuencia")
+_INPUT = _set("in input vin vi uin stimulus source generator gen applied excitation")
+_OUTPUT = _set("out output vout vo uout response")
+_GAIN = _set("gain a g h av amplification magnitude mag")
+_PHASE = _set("phase phi φ angle shift")
+_TRIAL = _set("trial run repeat repetition rep replicate try attempt chip sample unit dut serial")
+_FILLERS = _set("v u voltage volts level signal measured meas value of at the test no nr number")
+_NOT_MEASURED = _set(
+    "expected theoretical theory nominal ideal design designed simulated sim predicted error "
+    "deviation uncertainty std sd tolerance limit min max supply vcc offset noise dc temperature"
+)
+_NAMES = {
+    Role.MODE: _set("mode type kind measurement configuration config connection"),
+    Role.NODE: _set("node stage point testpoint probe channel"),
+    Role.TRIAL: _TRIAL | {"id", "board"},
+    Role.INDEX: _set("index idx n row"),
+}
+_SPICE_VOLTAGE = re.compile(r"v\(([^()]+)\)(/v\([^()]+\))?", re.IGNORECASE)
+
+
+def mode_in(text: str) -> Mode | None:
+    """The one mode that a title or a file's name mentions."""
+    words = re.sub(r"[\W_\d]+", " ", _expand(text))
+    found = [mode for mode, pattern in _MODES.items() if pattern.search(words)]
+    return found[0] if len(found) == 1 else None
+
+
+def split_unit(text: str) -> tuple[list[str], str]:
+    """A heading's words in lower case, and its unit as it was written."""
+    text, unit = _expand(text), ""
+    for inside in re.findall(r"[(\[]\s*([^\s\d()\[\]]{1,4})\s*[)\]]", text):
+        # Whatever is short and in brackets is meant as a unit, known or not.
+        if not (
+            is_unit(inside) or mode_in(inside) or inside.lower() in _INPUT | _OUTPUT | _FILLERS
+        ):
+            text, unit = text.replace(inside, " "), inside
+    words = re.findall(r"[^\W_]+|[°×]", text)
+    names = []
+    for position, word in enumerate(words):
+        is_symbol = position == 0 and len(word) == 1  # the V of V_in
+        if is_unit(word) and not is_symbol and not re.fullmatch("[a-uw-z]", word.lower()):
+            unit = unit + word if re.match("pp|rms|pk|peak", word.lower()) else word + unit
+        elif word.lower() == "s" and position:
+            unit = "s"
+        else:
+            names.append(word.lower())
+    if text.isupper() and names and unit.startswith(("MV", "MS")):
+        unit = "m" + unit[1:]  # capitals throughout say nothing, and no bench has megavolts
+    return names, unit
+
+
+@lru_cache(maxsize=1024)
+def parse_heading(text: str) -> Heading:
+    if len(text) > 100:
+        return Heading(Role.OTHER)
+    if (spice := _SPICE_VOLTAGE.fullmatch(text)) and not is_unit(spice[1]):
+        inner = parse_heading(spice[1])
+        is_input = inner.role is Role.INPUT and not inner.label
+        return Heading(Role.INPUT if is_input else Role.OUTPUT, label=label_of(spice[1]))
+    names, unit = split_unit(text)
+    phrase, mode = " ".join(names), mode_in(text)
+    for pattern in _MODES.values():
+        phrase = pattern.sub(" ", phrase)
+    trial = re.search(rf"\b(?:{'|'.join(_TRIAL)}) ?(\d+)\b", phrase)
+    phrase = phrase.replace(trial[0], " ") if trial else phrase
+    words = re.findall(r"\d+|[^\W\d]+", phrase)
+    heading = Heading(_role(set(words), unit.lower()), unit, mode, _label(words))
+    if heading.role is Role.INDEX and (mode or trial):
+        heading = replace(heading, role=Role.OUTPUT)
+    elif heading.role is Role.INDEX and not mode and mode_in(text.partition("/")[0]):
+        heading = replace(heading, role=Role.MODE)  # DM/CM
+    return replace(heading, trial=trial[1] if trial else "")
+
+
+def label_of(name: str) -> str:
+    """A node's or a channel's name, reduced as a heading that mentions it would be."""
+    return _label(re.findall(r"\d+|[^\W\d_]+", name.lower()))
+
+
+def _expand(text: str) -> str:
+    for pattern, replacement in _COMPOUNDS.items():
+        text = re.sub(pattern, _in_case_of(text, replacement), text, flags=re.IGNORECASE)
+    return text
+
+
+def _in_case_of(text: str, replacement: str) -> str:
+    return replacement.upper() if text.isupper() else replacement
+
+
+def _role(words: set[str], unit: str) -> Role:
+    essential = words - _FILLERS
+    is_in_hertz = unit.endswith(("hz", "hertz"))
+    if (words & _FREQUENCY or is_in_hertz) and essential <= _FREQUENCY | _INPUT | {"sweep"}:
+        return Role.FREQUENCY
+    if words & _NOT_MEASURED or is_in_hertz:
+        return Role.OTHER
+    if words & {"post", "postamp", "postgain"}:
+        return Role.POST_GAIN
+    if not unit:
+        if not essential:
+            return Role.AMPLITUDE if words & {"v", "voltage"} else Role.INDEX
+        for role, names in _NAMES.items():
+            if essential <= names:
+                return role
+    if words & {"cmrr", "cmr"}:
+        return Role.CMRR
+    if words & {"phase", "phi", "φ", "angle"} or unit.startswith(("deg", "rad")):
+        return Role.PHASE
+    is_in_volts = "v" in unit
+    if unit in ("db", "ratio") or (words & _GAIN and not is_in_volts):
+        return Role.GAIN
+    if words & _OUTPUT:
+        return Role.OUTPUT
+    if words & (_INPUT - {"in"}) or (essential <= {"in", "amplitude"} and "in" in words):
+        return Role.INPUT
+    if essential <= {"amplitude", "ampl", "amp"}:
+        return Role.AMPLITUDE
+    return Role.OUTPUT if is_in_volts or words & {"stage", "ch", "channel"} else Role.OTHER
+
+
+def _label(words: list[str]) -> str:
+    roles = _INPUT | _OUTPUT | _GAIN | _PHASE | _FILLERS | {"amplitude", "ampl", "cmrr", "cmr"}
+    label = "".join(word for word in words if word not in roles)
+    if label.isdigit():
+        return f"out{label}"
+    return re.sub(r"^(?:channel|chan|c)(?=\d+$)", "ch", label)

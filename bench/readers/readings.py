@@ -1,0 +1,138 @@
+"""What the readers are told, and what they hand back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from bench.analysis.response import Gain, Response
+from bench.config.board import STIMULUS, Board
+from bench.errors import InputError, suggest
+from bench.limits import Measurement
+from bench.readers.headings import label_of
+from bench.readers.numbers import Decimal
+from bench.record import Chart, Point, Record
+from instruments.modes import Mode
+
+DEFAULT_NODE = "out"
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The options that settle what a file leaves open."""
+
+    board: Board | None = None
+    mode: Mode | None = None  # given as --dm or --cm
+    assumed_mode: Mode | None = None  # where nothing tells
+    node: str | None = None
+    channels: Mapping[str, str] = field(default_factory=dict)  # the file's name, by node
+    units: Mapping[str, str] = field(default_factory=dict)  # by kind of column
+    decimal: Decimal | None = None
+    levels_vpp: Mapping[Mode, float] = field(default_factory=dict)
+    post_gain: float | None = None
+    divider: float = 1.0
+    rate_hz: float | None = None
+
+    def input_scale(self, mode: Mode) -> float:
+        """Volts at the board for each volt of input that a file shows."""
+        return 1 / self.divider if mode == Mode.DIFFERENTIAL else 1.0
+
+
+class Reading(NamedTuple):
+    mode: Mode
+    node: str
+    frequency_hz: float
+    gain: Gain
+    trial: str = ""
+
+
+class Claim(NamedTuple):
+    """A gain or a CMRR that a file states, and that its other columns may give too."""
+
+    where: str
+    text: str
+    mode: Mode | None  # None for a CMRR
+    node: str
+    frequency_hz: float
+    trial: str
+    value: float
+    step: float
+    unit: str  # dB, V/V, or empty where the file does not say
+
+
+@dataclass
+class Readings:
+    """Everything found in the files of one analysis."""
+
+    gains: list[Reading] = field(default_factory=list)
+    claims: list[Claim] = field(default_factory=list)
+    measurements: list[Measurement] = field(default_factory=list)  # other than gains
+    extras: Response = field(default_factory=lambda: Response([]))  # tails and spurious shares
+    charts: list[Chart] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # warnings that rule out a PASS
+    simulated: bool = False
+    points: list[Point] = field(default_factory=list)  # of our own exports, as they were written
+    record: Record | None = None  # of the past run that they come from
+
+
+def name_nodes(
+    labels: Sequence[str], source: object, choices: Choices, readings: Readings
+) -> dict[str, str]:
+    """The node of each column or channel. One that is missing is left out, and noted."""
+    board = choices.board
+    labels = list(dict.fromkeys(labels))
+    named = [label for label in labels if label]
+    chosen = {channel_label(name): node for node, name in choices.channels.items()}
+    nodes = {label: chosen[label] for label in labels if label in chosen}
+    is_mapped = bool(set(nodes.values()) - {STIMULUS})
+    nodes |= {
+        label: node
+        for label in named
+        if label not in nodes and (node := node_called(label, board)) and node not in nodes.values()
+    }
+    unknown = [label for label in named if label not in nodes]
+    only = choices.node or (board.nodes[-1] if board else DEFAULT_NODE)
+    if unknown and (is_mapped or (board and set(nodes.values()) - {STIMULUS})):
+        readings.warnings.append(
+            f"{source}: left out {', '.join(unknown)}. To use one, add --channel NODE={unknown[0]}."
+        )
+    elif len(unknown) == 1 and "" not in labels:
+        keeps_name = not (board or choices.node) and unknown[0].startswith(("out", "stage"))
+        nodes[unknown[0]] = unknown[0] if keeps_name else only
+    elif not board:
+        nodes |= {label: label for label in unknown}
+    elif len(unknown) == len(board.nodes):
+        nodes |= dict(zip(unknown, board.nodes, strict=True))
+        pairs = ", ".join(f"{label} as {nodes[label]}" for label in unknown)
+        readings.notes.append(f"{source}: took {pairs}. --channel changes that.")
+    elif unknown:
+        raise InputError(
+            f"{source}: cannot tell which of {', '.join(board.nodes)} each of "
+            f"{', '.join(unknown)} is. Say so, as in --channel {only}={unknown[-1]}."
+        )
+    if "" in labels:
+        nodes[""] = only if board or choices.node or not nodes else list(nodes.values())[-1]
+    return nodes
+
+
+def channel_label(name: str) -> str:
+    return f"ch{name}" if name.isdigit() else label_of(name)
+
+
+def node_called(label: str, board: Board | None) -> str | None:
+    """The board's node with this name, title or number."""
+    stages = list(enumerate(board.stages if board else (), start=1))
+    by_name = [s.node for _, s in stages if label in (label_of(s.node), label_of(s.title))]
+    by_number = [s.node for n, s in stages if label in (f"out{n}", f"stage{n}")]
+    return next(iter(by_name + by_number), None) if label else None
+
+
+def board_node(name: str, where: str, board: Board | None) -> str:
+    """A node that the user named, as the board spells it."""
+    if board is None or name in board.nodes:
+        return name
+    same = [node for node in board.nodes if node.lower() == name.lower()]
+    if node := next(iter(same), None) or node_called(label_of(name), board):
+        return node
+    raise InputError(f"{where}: {board.name} has no node {name}. {suggest(name, board.nodes)}")

@@ -1,0 +1,309 @@
+"""Gains from tables against frequency, whether a person typed them or an instrument saved them."""
+
+import cmath
+import math
+import re
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+from bench.analysis.response import Gain, wrap
+from bench.errors import InputError
+from bench.readers.cells import Amplitude, CellReader, phasor_in
+from bench.readers.columns import arrange, partner
+from bench.readers.grid import Cell, Row, Sheet
+from bench.readers.headings import Heading, Role, mode_in
+from bench.readers.numbers import Notation, is_blank
+from bench.readers.readings import Choices, Claim, Reading, Readings, board_node, name_nodes
+from bench.readers.tables import Caption, Column, Table, at, find_tables, is_from_instrument
+from instruments.modes import Mode
+
+OPTIONS = {Mode.DIFFERENTIAL: "--dm", Mode.COMMON_MODE: "--cm"}
+_SUMMARY = re.compile(r"(dc|mean|average|avg|total|sum|min|max|median|st|expected|note)", re.I)
+_PLAUSIBLE_GAINS = (2, 1e5)  # of an amplifier that no board file describes
+_PLAUSIBLE_FACTOR = 10  # from the board's own gain; a wrong prefix makes 1000
+
+
+class _Found(NamedTuple):
+    reading: Reading
+    unitless: Column | None  # the column whose unit was assumed
+    claim: Claim | None = None  # where the gain was stated, and not worked out from volts
+
+
+def read_sweeps(sheets: list[Sheet], choices: Choices, readings: Readings) -> None:
+    path = sheets[0].path
+    tables = [table for sheet in sheets for table in find_tables(sheet, readings)]
+    tables = [arrange(table, choices, readings) for table in tables if table.rows]
+    cells = (cell for table in tables for _, row in table.rows for cell in row)
+    notation = Notation.of(cells, sheets[0].delimiter, choices.decimal)
+    measured = (Role.OUTPUT, Role.GAIN, Role.CMRR)
+    labels = [column.heading.label for table in tables for column in table.having(*measured)]
+    nodes = name_nodes(labels, path, choices, readings)
+    found: list[tuple[Sheet, _Found]] = []
+    for table in tables:
+        reader = _TableReader(table, notation, nodes, choices, readings)
+        found += [
+            (table.sheet, each) for caption, row in table.rows for each in reader.read(caption, row)
+        ]
+    from_volts = {each.reading[:3] for _, each in found if not each.claim}
+    kept, other_count = [], 0
+    for sheet, each in found:
+        is_other_mode = choices.mode not in (None, each.reading.mode)
+        if each.claim and (each.reading[:3] in from_volts or is_other_mode):
+            readings.claims.append(each.claim)
+        elif is_other_mode:
+            other_count += 1
+        else:
+            kept.append((sheet, each))
+    if choices.mode and found and not kept:
+        raise InputError(
+            f"{path} was given as {OPTIONS[choices.mode]}, but it says that its readings are of "
+            f"the other mode. Give it as {OPTIONS[found[0][1].reading.mode]}."
+        )
+    if not kept:
+        raise InputError(
+            f"{path} has no complete reading. Each needs a frequency, and an input and an output "
+            "or a gain. " + " ".join(readings.warnings[-1:])
+        )
+    if choices.mode and other_count:
+        readings.warnings.append(
+            f"{path}: left out {other_count} reading(s) of the other mode, because the file was "
+            f"given as {OPTIONS[choices.mode]}."
+        )
+    _check_plausible(kept, choices, readings)
+    readings.gains += [each.reading for _, each in kept]
+
+
+class _TableReader:
+    def __init__(
+        self,
+        table: Table,
+        notation: Notation,
+        nodes: dict[str, str],
+        choices: Choices,
+        readings: Readings,
+    ) -> None:
+        self._table, self._nodes, self._choices, self._readings = table, nodes, choices, readings
+        self._sheet = table.sheet
+        self._cells = CellReader(table.sheet, notation, choices)
+        self._first = {column.heading.role: column for column in reversed(table.columns)}
+        self._outputs, self._gains, self._cmrrs = (
+            [column for column in table.having(role) if column.heading.label in nodes]
+            for role in (Role.OUTPUT, Role.GAIN, Role.CMRR)
+        )
+        self._partners = {
+            (column.index, role): partner(table, column, role)
+            for column in self._outputs + self._gains
+            for role in (Role.INPUT, Role.PHASE, Role.POST_GAIN)
+        }
+        self._is_simulation = any(phasor_in(cell.text) is not None for cell in table.rows[0][1])
+        readings.simulated |= self._is_simulation
+        self._default_mode: Mode | None = None
+        self._mode_above: Mode | None = None
+
+    def read(self, caption: Caption, row: Row) -> list[_Found]:
+        self._row, self._caption = row, caption
+        cell = at(row, self._first[Role.FREQUENCY].index)
+        if is_blank(cell.text) or _SUMMARY.match(cell.text):
+            return self._leave_out(cell, "the row has no frequency")
+        self._frequency_hz = self._cells.frequency_hz(self._first[Role.FREQUENCY], cell)
+        if not self._frequency_hz:
+            return self._leave_out(cell, "gains at 0 Hz are not analysed")
+        if mode_cell := self._filled(self._first.get(Role.MODE)):
+            self._mode_above = self._cells.mode(mode_cell)
+        elif self._mode_above:
+            self._readings.notes.append(f"{self._sheet.path}: an empty mode repeats the one above.")
+        found = [each for column in self._outputs for each in self._from_volts(column)]
+        stated: dict[tuple[Mode, str, str], _Found] = {}
+        for column in self._gains:
+            if cell_with_gain := self._filled(column):
+                each = self._stated(column, cell_with_gain, list(stated.values()))
+                key = (each.reading.mode, each.reading.node, each.reading.trial)
+                if stated.setdefault(key, each) is not each and each.claim:
+                    self._readings.claims.append(each.claim)  # the same gain in dB, as a rule
+        claims = [self._claim(c, cmrr, None) for c in self._cmrrs if (cmrr := self._filled(c))]
+        self._readings.claims += claims
+        if not (self._outputs or stated or claims):
+            return self._leave_out(cell, "the row has no gain")
+        return found + list(stated.values())
+
+    def _from_volts(self, column: Column) -> list[_Found]:
+        cell, input_column = self._filled(column), self._partners[column.index, Role.INPUT]
+        if not cell:
+            return self._leave_out(at(self._row, column.index), f"{column.cell.text} is empty")
+        mode, input_cell = self._mode(column), self._filled(input_column)
+        if (phasor := phasor_in(cell.text)) is not None:
+            is_ratio = "/" in column.cell.text or not input_cell
+            phasor /= (input_cell and not is_ratio and phasor_in(input_cell.text)) or 1
+            gain = Gain(abs(phasor) or 1e-30, cmath.phase(phasor), is_bound=not phasor)
+            return [_Found(self._reading(column, mode, gain), None)]
+        output = self._cells.amplitude(column, cell)
+        if input_column and input_cell:
+            fed = self._cells.amplitude(input_column, input_cell)
+        elif mode in self._choices.levels_vpp:
+            level_vpp = self._choices.levels_vpp[mode] / self._choices.input_scale(mode)
+            fed = Amplitude(level_vpp, "pp", has_unit=True, is_bound=False)
+        elif input_column:
+            empty = at(self._row, input_column.index)
+            return self._leave_out(empty, f"{input_column.cell.text} is empty")
+        elif self._gains:
+            return []
+        else:
+            raise self._cells.error(
+                column.cell,
+                f"there is no input column beside {column.cell.text!r}. Add one, or give the "
+                f"level, as in {OPTIONS[mode]}-level 5mV",
+            )
+        if not (fed.kind and output.kind) and {fed.kind, output.kind} & {"rms", "peak"}:
+            side, vague = ("output", cell) if fed.kind else ("input", input_cell or cell)
+            raise self._cells.error(
+                vague,
+                f"one side is in V{fed.kind or output.kind}, and the {side} does not say. "
+                f"Add --unit {side}=Vpp, Vrms or Vpk",
+            )
+        gain = Gain(output.vpp / fed.vpp, is_bound=output.is_bound, input_vpp=fed.vpp)
+        unitless = input_column if not fed.has_unit else None if output.has_unit else column
+        return [_Found(self._reading(column, mode, gain), unitless)]
+
+    def _stated(self, column: Column, cell: Cell, earlier: list[_Found]) -> _Found:
+        mode = self._mode(column)
+        claim, number = self._claim(column, cell, mode), self._cells.ratio(column, cell)
+        if number.value < 0 and not number.unit:
+            raise self._cells.error(
+                cell, f"{cell.text} could be in dB or inverted. Add --unit gain=dB or gain=V/V"
+            )
+        is_db = number.unit == "dB"
+        magnitude = 10 ** (number.value / 20) if is_db else abs(number.value) or number.step / 2
+        input_column = self._partners[column.index, Role.INPUT]
+        input_cell = self._filled(input_column)
+        fed = input_column and input_cell and self._cells.amplitude(input_column, input_cell)
+        gain = Gain(
+            magnitude,
+            math.pi if number.value < 0 and not is_db else None,
+            is_bound=number.is_below or not (is_db or number.value),
+            input_vpp=fed.vpp if fed else None,
+        )
+        reading = self._reading(column, mode, gain)
+        before = [each.reading for each in earlier if each.reading.mode == mode]
+        if column.heading.label.startswith("stage") and before and before[-1].node != reading.node:
+            total = before[-1].gain.magnitude * magnitude
+            reading = reading._replace(gain=replace(reading.gain, magnitude=total))
+            if not self._outputs:
+                self._readings.notes.append(f"{self._sheet.path}: each gain is its stage's own.")
+        # A_DM and A_CM are ratios by definition.
+        is_known = number.unit or re.match(r"a.?[dc]", column.cell.text.lower())
+        return _Found(reading, None if is_known else column, claim)
+
+    def _reading(self, column: Column, mode: Mode, gain: Gain) -> Reading:
+        phase_column = self._partners[column.index, Role.PHASE]
+        if phase_column and (cell := self._filled(phase_column)):
+            gain = replace(gain, phase_rad=wrap(self._cells.phase_rad(phase_column, cell)))
+        input_scale = self._choices.input_scale(mode)
+        gain = replace(
+            gain,
+            magnitude=gain.magnitude / input_scale / self._post_gain(column),
+            input_vpp=gain.input_vpp and gain.input_vpp * input_scale,
+        )
+        return Reading(mode, self._node(column), self._frequency_hz, gain, self._trial(column))
+
+    def _claim(self, column: Column, cell: Cell, mode: Mode | None) -> Claim:
+        value, unit, step, _ = self._cells.ratio(column, cell)
+        where, text = self._sheet.where(cell), f"{column.cell.text} of {cell.text}"
+        node, trial = self._node(column), self._trial(column)
+        return Claim(where, text, mode, node, self._frequency_hz, trial, value, step, unit)
+
+    def _post_gain(self, column: Column) -> float:
+        if post := self._partners[column.index, Role.POST_GAIN]:
+            if cell := self._filled(post):
+                return self._cells.post_gain(post, cell)
+            if not self._choices.post_gain:
+                raise self._cells.error(
+                    at(self._row, post.index), f"{post.cell.text} is empty. Write 1 for none"
+                )
+        if cell := self._caption.post_gain:
+            return self._cells.post_gain(Column(0, cell, Heading(Role.POST_GAIN)), cell)
+        return self._choices.post_gain or 1.0
+
+    def _node(self, column: Column) -> str:
+        if cell := self._filled(self._first.get(Role.NODE)):
+            given = {name.lower(): node for node, name in self._choices.channels.items()}
+            name = given.get(cell.text.lower(), cell.text)
+            return board_node(name, self._sheet.where(cell), self._choices.board)
+        return self._nodes[column.heading.label]
+
+    def _trial(self, column: Column) -> str:
+        cell = self._filled(self._first.get(Role.TRIAL))
+        parts = (self._caption.trial, cell.text if cell else "", column.heading.trial)
+        return " ".join(part for part in parts if part)
+
+    def _mode(self, column: Column) -> Mode:
+        input_column = self._partners.get((column.index, Role.INPUT))
+        mode = column.heading.mode or self._mode_above
+        mode = mode or (input_column.heading.mode if input_column else None) or self._caption.mode
+        if not mode:
+            mode = self._default_mode = self._default_mode or self._guess_mode()
+        return mode
+
+    def _guess_mode(self) -> Mode:
+        """For rows that do not say: by the derived columns, the option, or the file's name."""
+        choices, path = self._choices, self._sheet.path
+        derived = {column.heading.mode for column in self._gains} - {None}
+        if mode := (derived.pop() if len(derived) == 1 else choices.mode):
+            return mode
+        if self._cmrrs and self._outputs:
+            return Mode.COMMON_MODE
+        is_sweep = self._is_simulation or is_from_instrument(self._sheet) or self._cmrrs
+        mode = mode_in(path.stem) or (Mode.DIFFERENTIAL if is_sweep else choices.assumed_mode)
+        if not mode:
+            raise self._cells.error(
+                self._first[Role.FREQUENCY].cell,
+                "nothing tells whether this table is differential or common mode. Give the file "
+                "as --dm FILE or --cm FILE, or add a `mode` column of dm and cm",
+            )
+        self._readings.notes.append(mode_note(path, mode))
+        return mode
+
+    def _filled(self, column: Column | None) -> Cell | None:
+        cell = column and at(self._row, column.index)
+        return cell if cell and not is_blank(cell.text) else None
+
+    def _leave_out(self, cell: Cell, reason: str) -> list[_Found]:
+        self._readings.warnings.append(f"{self._sheet.where(cell)}: left out, because {reason}.")
+        return []
+
+
+def mode_note(source: object, mode: Mode) -> str:
+    return f"{source} was taken as {mode.replace('_', ' ')}. --dm and --cm state a file's mode."
+
+
+def _check_plausible(
+    found: list[tuple[Sheet, _Found]], choices: Choices, readings: Readings
+) -> None:
+    """Without a unit, numbers are volts and V/V, but only if that makes an amplifier of them."""
+    curves = defaultdict(list)
+    for sheet, each in found:
+        if each.unitless:
+            curves[each.reading.mode, each.reading.node].append(
+                (sheet, each.unitless, each.reading)
+            )
+    board = choices.board
+    for (mode, node), curve in curves.items():
+        sheet, column, reading = max(curve, key=lambda entry: entry[2].gain.magnitude)
+        low, high = _PLAUSIBLE_GAINS
+        if board:
+            expected = math.prod(s.gain for s in board.stages[: board.nodes.index(node) + 1])
+            low, high = expected / _PLAUSIBLE_FACTOR, expected * _PLAUSIBLE_FACTOR
+        if mode == Mode.COMMON_MODE:
+            low, high = 0, _PLAUSIBLE_FACTOR
+        kind = column.heading.role.name.lower()
+        unit, other = ("V/V", "dB") if kind == "gain" else ("V", "mV")
+        if not low <= reading.gain.magnitude <= high:
+            raise InputError(
+                f"{sheet.where(column.cell)}: {column.cell.text!r} has no unit, and in {unit} it "
+                f"gives an implausible gain of {reading.gain.magnitude:.4g}. Put units in the "
+                f"headings, or add --unit {kind}={other} or --unit {kind}={unit}."
+            )
+        readings.warnings.append(
+            f"{sheet.path}: {column.cell.text!r} has no unit, so it was read in {unit}. "
+            f"--unit {kind}={other} changes that."
+        )

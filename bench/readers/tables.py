@@ -1,0 +1,230 @@
+"""Finds the tables in a sheet: one under the other, side by side, or turned on their side."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+from bench.errors import InputError
+from bench.readers.grid import Cell, Row, Sheet
+from bench.readers.headings import Heading, Role, mode_in, parse_heading
+from bench.readers.numbers import is_blank, is_number, is_unit
+from bench.readers.readings import Readings
+from instruments.modes import Mode
+
+_MEASURED = {Role.INPUT, Role.OUTPUT, Role.AMPLITUDE, Role.GAIN, Role.CMRR}
+_STEP = re.compile(r"step information: *(.*?)(?: *\((?:step|run).*)?$", re.IGNORECASE)
+_POST_GAIN = re.compile(r"post.?amp\w*.gain\W+(\d[\d.,]*)\s*$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int  # in its table's rows
+    cell: Cell
+    heading: Heading
+
+
+@dataclass(frozen=True)
+class Caption:
+    """What the text above some rows says about them."""
+
+    mode: Mode | None = None
+    trial: str = ""  # a step of a simulation
+    post_gain: Cell | None = None
+
+
+@dataclass
+class Table:
+    sheet: Sheet
+    columns: list[Column]
+    rows: list[tuple[Caption, Row]] = field(default_factory=list)
+
+    def having(self, *roles: Role) -> list[Column]:
+        return [column for column in self.columns if column.heading.role in roles]
+
+
+def has_table(sheet: Sheet) -> bool:
+    return any(_is_header(row) or _turned(sheet.rows, n) for n, row in enumerate(sheet.rows))
+
+
+def find_tables(sheet: Sheet, readings: Readings) -> list[Table]:
+    rows = _upright(sheet.rows)
+    starts = [n for n, row in enumerate(rows) if _is_header(row)]
+    if not starts:
+        if sheet.rows:
+            readings.warnings.append(
+                f"{sheet.path}: left out sheet {sheet.name}, which has no table with a frequency."
+            )
+        return []
+    above, tables = rows[: starts[0]], []
+    stray = [row for row in above if sum(is_number(cell.text) for cell in row) > 1]
+    if stray and not is_from_instrument(sheet):
+        readings.warnings.append(
+            f"{sheet.where_row(stray[0][0])}: left out {len(stray)} row(s) of numbers above the "
+            "first header that names a frequency."
+        )
+    for start, end in pairwise([*starts, len(rows)]):
+        header, body = rows[start], rows[start + 1 : end]
+        if body and all(is_unit(cell.text) or is_blank(cell.text) for cell in body[0]):
+            header = [_with_unit(cell, at(body[0], n).text) for n, cell in enumerate(header)]
+            body = body[1:]
+        last = len(body)
+        while end < len(rows) and last and not _has_numbers(body[last - 1]):
+            last -= 1
+        tables += _side_by_side(sheet, above, header, body[:last], readings)
+        above = body[last:]
+    return tables
+
+
+def is_from_instrument(sheet: Sheet) -> bool:
+    """Whether Siglent's, Digilent's or Keysight's sweep wrote it."""
+    text = " ".join(cell.text for row in sheet.rows[:60] for cell in row).lower()
+    return bool(re.search(r"bode data|digilent waveforms|# frequency \(hz\) amplitude", text))
+
+
+def at(row: Row, index: int) -> Cell:
+    """Rows end at their last text."""
+    if index < len(row):
+        return row[index]
+    return Cell("", row[0].row, row[0].column + index)
+
+
+def _heading(cell: Cell) -> Heading:
+    return Heading(Role.OTHER) if is_number(cell.text) else parse_heading(cell.text)
+
+
+def _is_header(row: Row) -> bool:
+    if is_number(row[0].text) or sum(is_number(cell.text) for cell in row if cell.text) > 1:
+        return False
+    roles = [_heading(cell).role for cell in row]
+    return Role.FREQUENCY in roles and bool(
+        _MEASURED.intersection(roles) or (roles.count(Role.OTHER) and _names_hertz(row))
+    )
+
+
+def _names_hertz(row: Row) -> bool:
+    """A board's own node names are headings too, where the frequency is beyond doubt."""
+    return not _has_numbers(row) and any(
+        _heading(cell).role is Role.FREQUENCY and _heading(cell).unit for cell in row
+    )
+
+
+def _has_numbers(row: Row) -> bool:
+    is_setting = _POST_GAIN.search(_text(row))
+    return (
+        not is_setting
+        and not row[0].text.startswith("#")
+        and any(is_number(cell.text) for cell in row if cell.text)
+    )
+
+
+def _text(row: Row) -> str:
+    return " ".join(cell.text for cell in row if cell.text)
+
+
+def _with_unit(cell: Cell, unit: str) -> Cell:
+    return cell if is_blank(unit) else cell._replace(text=f"{cell.text} ({unit.strip('()[]')})")
+
+
+def _turned(rows: list[Row], start: int) -> list[Row]:
+    """The rows of a table that starts here with its frequencies across the page, if one does."""
+
+    def label(row: Row) -> Role | None:
+        first, *rest = [cell for cell in row if cell.text]
+        is_labelled = rest and not is_number(first.text)
+        return _heading(first).role if is_labelled else None
+
+    if label(rows[start]) is not Role.FREQUENCY or sum(is_number(c.text) for c in rows[start]) < 2:
+        return []
+    end = start + 1
+    while end < len(rows) and label(rows[end]) not in (None, Role.FREQUENCY):
+        end += 1
+    return rows[start:end] if _MEASURED.intersection(map(label, rows[start:end])) else []
+
+
+def _upright(rows: list[Row]) -> list[Row]:
+    upright: list[Row] = []
+    position = 0
+    while position < len(rows):
+        if turned := _turned(rows, position):
+            columns = ([at(row, n) for row in turned] for n in range(max(map(len, turned))))
+            upright += [cells for cells in columns if any(cell.text for cell in cells)]
+        else:
+            upright.append(rows[position])
+        position += len(turned) or 1
+    return upright
+
+
+def _side_by_side(
+    sheet: Sheet, above: list[Row], header: Row, body: list[Row], readings: Readings
+) -> Iterator[Table]:
+    columns = [Column(n, cell, _heading(cell)) for n, cell in enumerate(header) if cell.text]
+    _check_widths(sheet, header, body, readings)
+    # A title for each mode on one row spans the columns up to the next.
+    spans = next((found for row in above[::-1] if len(found := _mode_titles(row)) > 1), {})
+    frequencies = [column.index for column in columns if column.heading.role is Role.FREQUENCY]
+    edges = [0, *(n - _lead(columns, frequencies[0], n) for n in frequencies[1:]), len(header)]
+    for left, right in pairwise(edges):
+        table = Table(sheet, [_under(spans, c) for c in columns if left <= c.index < right])
+        caption = Caption(mode_in(sheet.name))
+        for row in [] if is_from_instrument(sheet) else above:
+            caption = _read_caption(row, caption)
+        for row in body:
+            if not any(cell.text for cell in row[left:right]):
+                continue
+            if _has_numbers(row):
+                table.rows.append((caption, row))
+            elif (changed := _read_caption(row, caption)) != caption and len(
+                [cell for cell in row if cell.text]
+            ) < (3 if sheet.delimiter != " " else 20):
+                caption = changed
+            else:
+                readings.warnings.append(
+                    f"{sheet.where_row(row[0])}: left out {_text(row)[:60]!r}, which has no number."
+                )
+        yield table
+
+
+def _lead(columns: list[Column], first: int, frequency: int) -> int:
+    """How many columns, such as the mode, stand before the frequency in each table."""
+    by_index = {column.index: column.cell.text for column in columns}
+    count = 0
+    while count < first and by_index.get(first - count - 1) == by_index.get(frequency - count - 1):
+        count += 1
+    return count
+
+
+def _mode_titles(row: Row) -> dict[int, Mode]:
+    return {n: mode for n, cell in enumerate(row) if (mode := mode_in(cell.text))}
+
+
+def _under(spans: dict[int, Mode], column: Column) -> Column:
+    modes = [mode for start, mode in spans.items() if start <= column.index]
+    if column.heading.mode or not modes:
+        return column
+    return replace(column, heading=replace(column.heading, mode=modes[-1]))
+
+
+def _read_caption(row: Row, caption: Caption) -> Caption:
+    text = _text(row)[:300]
+    if step := _STEP.match(text):
+        return replace(caption, trial=step[1])
+    if gain := _POST_GAIN.search(text):
+        caption = replace(caption, post_gain=row[0]._replace(text=gain[1]))
+    return replace(caption, mode=mode_in(text) or caption.mode)
+
+
+def _check_widths(sheet: Sheet, header: Row, body: list[Row], readings: Readings) -> None:
+    for row in body:
+        extra = [cell for cell in row[len(header) :] if cell.text]
+        if not extra or not _has_numbers(row):
+            continue
+        if sheet.delimiter in (",", " ") and is_number(extra[0].text):
+            raise InputError(
+                f"{sheet.where(extra[0])}: {extra[0].text!r} is beyond the header's "
+                f"{len(header)} columns. If a number such as 1,000 or 0,5 was split, write it as "
+                "1000 or 0.5. Otherwise give the column a heading."
+            )
+        readings.notes.append(
+            f"{sheet.path}: left out column {extra[0].column}, which has no heading."
+        )
