@@ -70,6 +70,9 @@ class Plausibility:
             )
         return None
 
+    def unlike_the_design(self) -> list[str]:
+        return [n for n, designed in self._designed.items() if self._misfit(n, designed) > _FITS]
+
     def suspect_frequency_hz(self) -> float | None:
         """Where one common-mode point would tell a weak board from a relay stuck in that mode."""
         if any(mode == Mode.COMMON_MODE for mode, _ in self.response.gains):

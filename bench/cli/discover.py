@@ -1,0 +1,52 @@
+"""`bench discover`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from bench.cli import options
+from bench.errors import InputError
+
+
+def command(
+    addresses: Annotated[
+        list[str] | None,
+        Argument(help="Hosts, HOST:PORT or VISA addresses to ask. Default: search USB and LAN."),
+    ] = None,
+    board: options.BoardOption = "chalmers",
+    station: Annotated[Path, Option(help="The station file to draft.")] = Path("station.toml"),
+    visa_backend: Annotated[str, Option(help="Such as @ivi, for NI's or Keysight's.")] = "@py",
+) -> None:
+    """List the instruments that can be reached, and draft a station file for them."""
+    from bench.config.board import load_board
+    from bench.engine.discovery import describe, discover, draft_station
+    from instruments.port import USB_ADVICE
+
+    nodes = load_board(board).nodes
+    found = discover(addresses or [], visa_backend)
+    for each in found:
+        name = describe(each.identity) if each.identity else ""
+        use = f"{each.role}, driver {each.driver}" if each.role else each.remark
+        typer.echo(f"{each.resource}\n    {name}{': ' * bool(name)}{use}")
+    missing = [role for role in ("generator", "scope") if all(each.role != role for each in found)]
+    if missing:
+        typer.echo(f"No {' and no '.join(missing)} was found.")
+    if missing and not addresses:
+        typer.echo("A search misses raw sockets and other subnets: try `bench discover HOST`.")
+        typer.echo(USB_ADVICE)
+    if len(missing) == 2:
+        raise typer.Exit(3)
+    draft = draft_station(found, nodes, visa_backend)
+    try:
+        with station.open("x", encoding="utf-8") as file:
+            file.write(draft)
+    except FileExistsError:
+        typer.echo(f"\n{station} exists, and was left as it is. This is the draft:\n\n{draft}")
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {station}: {error.strerror}. Name another file with --station."
+        ) from None
+    else:
+        typer.echo(f"Drafted {station}. Go through its lines marked CHECK, then run `bench check`.")
