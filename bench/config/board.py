@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from bench.config.files import Model, read_toml, validate
 from bench.config.limit import Limit
 from bench.config.models import PartModel, build_circuit, read_netlist
-from bench.config.quantities import Fraction, Hertz, VoltsPeakToPeak
+from bench.config.quantities import Fraction, Hertz, Volts, VoltsPeakToPeak
 from bench.config.supply import SupplyRail
 from bench.errors import InputError, suggest
 from instruments.circuit.elements import GROUND, Circuit, CircuitError
@@ -35,6 +35,7 @@ class Levels(Model):
     common_mode: VoltsPeakToPeak | None = None
     max_differential: VoltsPeakToPeak
     max_common_mode: VoltsPeakToPeak | None = None
+    max_offset: Annotated[Volts, Field(gt=0)] | None = None  # DC between the inputs, either way
 
     @model_validator(mode="before")
     @classmethod
@@ -60,6 +61,7 @@ class Stage(Model):
     node: NodeName
     title: str = ""
     gain: Annotated[float, Field(gt=0)]  # expected magnitude, from the stage before
+    weights: dict[str, float] = {}  # makes it a lead: its share of each input, times `gain`
 
 
 class Board(Model):
@@ -75,6 +77,7 @@ class Board(Model):
     netlist: str | None = None  # a path in the file; the netlist's text once loaded
     inputs: Annotated[tuple[NodeName, ...], Field(min_length=1)] = ("inp", "inn")
     common: str = GROUND
+    leg_drive: NodeName | None = None  # the output that drives the right leg's electrode
     tolerances: dict[str, Fraction] = {}
     models: dict[str, PartModel] = {}
     supply: tuple[SupplyRail, ...] = ()
@@ -94,6 +97,16 @@ class Board(Model):
     def _names_agree(self) -> Self:
         if len(set(self.nodes)) < len(self.nodes):
             raise ValueError("stages: two stages have the same node. Rename one")
+        if len(set(self.inputs)) < len(self.inputs):
+            raise ValueError("inputs: a node is named twice. Name each electrode once")
+        for number, stage in enumerate(self.stages, start=1):
+            for name in stage.weights.keys() - set(self.inputs):
+                raise ValueError(
+                    f"stages[{number}].weights: {name} is not one of the inputs. "
+                    + suggest(name, self.inputs)
+                )
+            if stage.weights and not any(stage.weights.values()):
+                raise ValueError(f"stages[{number}].weights: all are zero. Give the lead's weights")
         for number, limit in enumerate(self.limits, start=1):
             family, _, node = limit.check.partition(".")
             if family in ("stage_gain", "a_dm", "a_cm", "cmrr_db") and node not in [
@@ -140,7 +153,13 @@ def load_board(name_or_path: str | Path) -> Board:
         raise InputError(f"{path}: netlist: {error}") from None
     except CircuitError as error:
         raise InputError(f"{netlist_path}: {error}.") from None
-    for key, nodes in (("inputs", board.inputs), ("stages", board.nodes)):
+    named = {
+        "inputs": board.inputs,
+        "stages": board.nodes,
+        "common": [] if board.common == GROUND else [board.common],
+        "leg_drive": [board.leg_drive] if board.leg_drive else [],
+    }
+    for key, nodes in named.items():
         for node in nodes:
             if node.lower() not in circuit.nodes:
                 raise InputError(
