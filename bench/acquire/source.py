@@ -6,8 +6,11 @@ from bench.acquire.rack import Rack
 from bench.acquire.wiring import Wiring
 from bench.config.board import Board
 from bench.errors import InputError
-from instruments.modes import Mode
+from instruments.modes import OFFSET_DIVIDER, Mode
 from instruments.roles import Level, Waveform
+
+_FASTEST_OFFSET_HZ = 1.0  # a waveform this slow may count as an electrode offset
+_ROUNDING = 1 + 1e-9
 
 
 class Source:
@@ -21,26 +24,28 @@ class Source:
         self._is_on = False
 
     def attenuation(self, mode: Mode) -> float:
-        return self._rack.station.fixture.divider if mode == Mode.DIFFERENTIAL else 1.0
+        if mode == Mode.OFFSET:
+            return OFFSET_DIVIDER
+        return self._rack.station.fixture.divider if mode.is_divided else 1.0
 
     def level_vpp(self, mode: Mode) -> float:
         """The board file's level for a mode."""
         levels = self._board.levels
-        level_vpp = levels.common_mode if mode == Mode.COMMON_MODE else levels.differential
+        level_vpp = levels.common_mode if mode.is_common else levels.differential
         if level_vpp is None:
             raise InputError(f"Board {self._board.name} needs levels.common_mode for this test.")
         return level_vpp
 
+    def largest_vpp(self, mode: Mode) -> float:
+        """The largest sine that both the board and the generator allow."""
+        abilities = self._rack.generator.abilities
+        most_vpp = min(abilities.max_amplitude_vpp, 2 * abilities.max_peak_v)
+        return min(self._maximum(mode)[1], most_vpp / self.attenuation(mode))
+
     def for_generator(self, mode: Mode, waveform: Waveform) -> Waveform:
         """What the generator must play. Raises if the board or the generator does not allow it."""
-        levels, abilities = self._board.levels, self._rack.generator.abilities
-        key = "max_common_mode" if mode == Mode.COMMON_MODE else "max_differential"
-        maximum_vpp, swing_vpp = getattr(levels, key) or 0, 2 * peak_v(waveform)
-        if not swing_vpp <= maximum_vpp * (1 + 1e-9):
-            raise InputError(
-                f"{swing_vpp:g} Vpp is above levels.{key} of board {self._board.name}, "
-                f"{maximum_vpp:g} Vpp. Lower the level."
-            )
+        self._check_maxima(mode, waveform)
+        abilities = self._rack.generator.abilities
         factor = self.attenuation(mode)
         played = replace(waveform, offset_v=waveform.offset_v * factor)
         needs = {"V peak": (peak_v(waveform) * factor, 0.0, abilities.max_peak_v)}
@@ -89,6 +94,35 @@ class Source:
         if self._is_on:
             self._rack.generator.set_output(False)
             self._is_on = False
+
+    def _maximum(self, mode: Mode) -> tuple[str, float]:
+        # A relay that sticks could put all of a mains mode's level on the inputs.
+        key = "max_common_mode" if mode.is_common else "max_differential"
+        return key, getattr(self._board.levels, key) or 0.0
+
+    def _check_maxima(self, mode: Mode, waveform: Waveform) -> None:
+        name, max_offset_v = self._board.name, self._board.levels.max_offset
+        if mode == Mode.OFFSET:
+            if max_offset_v is None:
+                raise InputError(
+                    f"Board {name} needs levels.max_offset for this test: the most DC that may "
+                    'stand between its inputs, such as max_offset = "500 mV".'
+                )
+            if not abs(waveform.offset_v) <= max_offset_v * _ROUNDING:
+                raise InputError(
+                    f"An offset of {waveform.offset_v:g} V is above levels.max_offset of board "
+                    f"{name}, {max_offset_v:g} V. Lower the offset."
+                )
+            is_slow = isinstance(waveform, Level) or waveform.frequency_hz <= _FASTEST_OFFSET_HZ
+            if is_slow and peak_v(waveform) <= max_offset_v * _ROUNDING:
+                return
+            waveform = replace(waveform, offset_v=0.0)
+        (key, maximum_vpp), swing_vpp = self._maximum(mode), 2 * peak_v(waveform)
+        if not swing_vpp <= maximum_vpp * _ROUNDING:
+            raise InputError(
+                f"{swing_vpp:g} Vpp is above levels.{key} of board {name}, "
+                f"{maximum_vpp:g} Vpp. Lower the level."
+            )
 
     def _play(self, waveform: Waveform) -> None:
         if waveform != self.playing:

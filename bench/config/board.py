@@ -14,6 +14,7 @@ from bench.config.quantities import Fraction, Hertz, Volts, VoltsPeakToPeak
 from bench.config.supply import SupplyRail
 from bench.errors import InputError, suggest
 from instruments.circuit.elements import GROUND, Circuit, CircuitError
+from instruments.modes import MOST_ELECTRODES
 
 DEFAULT_BOARD = "chalmers"
 STIMULUS = "stimulus"
@@ -72,10 +73,17 @@ class Board(Model):
     frequencies_hz: Annotated[tuple[Hertz, ...], Field(min_length=1, max_length=2000)]
     reference_hz: Hertz = 10.0
     notch_hz: Hertz | None = None
+    carrier_hz: Hertz | None = None  # of a switching stage; records are sampled above it
+    notes: tuple[str, ...] = ()  # copied into every record
+    recording: Path | None = None  # for ecg_playback
+    recording_rate_hz: Hertz | None = None
     limits: tuple[Limit, ...] = ()
     decision_rule: Literal["guard_band", "simple_acceptance"] = "guard_band"
     netlist: str | None = None  # a path in the file; the netlist's text once loaded
-    inputs: Annotated[tuple[NodeName, ...], Field(min_length=1)] = ("inp", "inn")
+    inputs: Annotated[tuple[NodeName, ...], Field(min_length=1, max_length=MOST_ELECTRODES)] = (
+        "inp",
+        "inn",
+    )
     common: str = GROUND
     leg_drive: NodeName | None = None  # the output that drives the right leg's electrode
     tolerances: dict[str, Fraction] = {}
@@ -124,6 +132,18 @@ class Board(Model):
     def nodes(self) -> list[str]:
         return [stage.node for stage in self.stages]
 
+    @property
+    def outputs(self) -> list[str]:
+        """The leads, or else the last stage."""
+        return [stage.node for stage in self.stages if stage.weights] or self.nodes[-1:]
+
+    def nominal_gain(self, node: str) -> float:
+        """From the board's input to a stage. A lead's own gain is all of it."""
+        gain = 1.0
+        for stage in self.stages[: self.nodes.index(node) + 1]:
+            gain = stage.gain * (1 if stage.weights else gain)
+        return gain
+
     def circuit(self) -> Circuit | None:
         """The design as drawn, if the board has a netlist."""
         return build_circuit(self.netlist, self.models) if self.netlist else None
@@ -143,6 +163,8 @@ def load_board(name_or_path: str | Path) -> Board:
     if not path.suffix and not path.is_file():
         raise InputError(f"There is no board {name_or_path}. {suggest(path.name, built_in)}")
     board = validate(Board, {"name": path.stem} | read_toml(path), path)
+    if board.recording:
+        board = board.model_copy(update={"recording": path.parent / board.recording})
     if board.netlist is None:
         return board
     netlist_path = path.parent / board.netlist
