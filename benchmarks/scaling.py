@@ -34,7 +34,7 @@ def cost(procedure, board=BOARD, points=None):
 
 def rows():
     more_hz = {*BOARD.frequencies_hz, *(np.round(np.geomspace(1.5, 490, 66) * 2) / 2).tolist()}
-    longer = BOARD.changed("the benchmark", frequencies_hz=sorted(more_hz)[-70:] + [0.5, 1])
+    longer = BOARD.changed("the benchmark", frequencies_hz=sorted(more_hz))
     cost("production")  # pays for the imports
     for procedure in ("production", "freq_response"):
         usual = cost(procedure)

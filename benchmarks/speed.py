@@ -43,7 +43,7 @@ def baseline(run):
 
 def baseline_s(results):
     """The baseline, once for each node."""
-    boards = [BOARD.model_copy(update={"stages": (stage,)}) for stage in BOARD.stages]
+    boards = [BOARD.changed("the baseline", stages=[stage], limits=[]) for stage in BOARD.stages]
     return sum(run_once(baseline, results, board)[0].bench_time_s for board in boards)
 
 

@@ -74,11 +74,13 @@ class Multitone:
         # CMRR needs less precision than gain, so it is not worth a change of range.
         reading = meter.read(mode, stimulus, spans, slack=5.1 if mode == Mode.COMMON_MODE else 1)
         known |= {node: Span.of(reading.recording.traces[node]) for node in spans}
+        found = self._response(mode, reading)
         for response in responses:
-            self._enter(mode, reading, response)
+            response.merge(found)
         return reading
 
-    def _enter(self, mode: Mode, reading: Reading, response: Response) -> None:
+    def _response(self, mode: Mode, reading: Reading) -> Response:
+        response = Response(list(reading.gains))
         for node, by_tone in reading.gains.items():
             for frequency_hz, tones_hz in self.plan.tones_hz.items():
                 response.add(mode, node, frequency_hz, gain_at(frequency_hz, by_tone, tones_hz))
@@ -91,6 +93,7 @@ class Multitone:
                 response.spurious[node] = spurious_share(
                     fit, reading.fits[STIMULUS], reading.recording.interval_s, reading.mains_hz
                 )
+        return response
 
     def _designed_span(self, mode: Mode, node: str) -> Span:
         design, tones_v = self._meter.design, self.stimulus(mode).tones_v

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench.analysis.uncertain import Uncertain, uncertain
 from instruments.roles import Floats
@@ -83,12 +84,18 @@ class ToneModel:
         """Add terms for hum, at the frequency that the most affected channel shows."""
         if self._duration_s * nominal_hz < 2 or self.interval_s * nominal_hz > 0.45:
             return
-        length = 8 * len(self._times_s) if len(self._times_s) < 100_000 else len(self._times_s)
-        bins_hz = np.fft.rfftfreq(length, self.interval_s)
-        reach_hz = max(nominal_hz * _MAINS_DRIFT, bins_hz[1])
+        # Shifted down to 0 Hz and summed in blocks, the residual needs only a short transform.
+        block = max(round(0.02 / self.interval_s), 1)
+        starts, shift = np.arange(0, len(self._times_s), block), self._rotation(-nominal_hz)
+        bins_hz = nominal_hz + np.fft.fftfreq(8 * len(starts), block * self.interval_s)
+        reach_hz = max(nominal_hz * _MAINS_DRIFT, bins_hz[1] - bins_hz[0])
         near = abs(bins_hz - nominal_hz) <= reach_hz
         residuals = [self._solve(volts, []).residual_v for volts in channels]
-        spectra = [abs(np.fft.rfft(r, length)[near]) / (r.std() + 1e-30) for r in residuals]
+        spectra = [
+            abs(np.fft.fft(np.add.reduceat(r * shift, starts), len(bins_hz))[near])
+            / (r.std() + 1e-30)
+            for r in residuals
+        ]
         worst = int(np.argmax([spectrum.max() for spectrum in spectra]))
         stands_out = spectra[worst].max() > _SIGNIFICANT * math.sqrt(len(self._times_s))
         is_long = stands_out and self._duration_s > 1.5
@@ -127,13 +134,19 @@ class ToneModel:
         frequencies_hz = [*self.frequencies_hz * self.clock_ratio, *self._hum_hz]
         self._terms = np.ones((2 * len(frequencies_hz) + 1, len(self._times_s)))
         for index, frequency_hz in enumerate(frequencies_hz):
-            radians = 2 * np.pi * frequency_hz * self._times_s
-            np.cos(radians, out=self._terms[2 * index])
-            np.sin(radians, out=self._terms[2 * index + 1])
+            turns = self._rotation(frequency_hz)
+            self._terms[2 * index], self._terms[2 * index + 1] = turns.real, turns.imag
         if self._is_gated:
             self._terms[: 2 * len(self.frequencies_hz)] *= self._envelope
             self._terms *= self._kept
         self._gram = self._terms @ self._terms.T
+
+    def _rotation(self, frequency_hz: float) -> NDArray[np.complex128]:
+        """exp(jωt) as coarse steps times fine ones, which is far quicker than a sine for each."""
+        omega = 2 * np.pi * frequency_hz
+        coarse = np.exp(1j * omega * self._times_s[::256])
+        fine = np.exp(1j * omega * self.interval_s * np.arange(256))
+        return np.outer(coarse, fine).ravel()[: len(self._times_s)]
 
     def _hum_frequencies_hz(self) -> Floats:
         """The first harmonics, and those next to a tone, unless they are too near to tell apart."""

@@ -1,0 +1,51 @@
+"""`bench init`"""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bench.errors import InputError
+
+# The station's addresses are placeholders, so it is not given the name that runs look for.
+_STARTERS = {
+    "my_board.toml": "my_board.toml",
+    "my_board.cir": "my_board.cir",
+    "my_test.py": "my_test.py",
+    "station.toml": "station.example.toml",
+}
+
+
+def command(
+    folder: Annotated[Path, Argument(help="Where to write.")] = Path(),
+    netlist: Annotated[
+        Path | None, Option(help="Draft a board file from this SPICE netlist instead.")
+    ] = None,
+) -> None:
+    """Write commented starting files: a board, a procedure and a station."""
+    if netlist:
+        from bench.schematic import draft_board
+
+        path = folder / f"{netlist.stem}.toml"
+        if not _write_new(path, draft_board(netlist, path)):
+            raise InputError(f"{path} exists already. Rename it, or name another folder.")
+        print(f"Read it through, then try: bench run freq_response --board {path}")
+        return
+    for source, name in _STARTERS.items():
+        if not _write_new(folder / name, (files("bench") / "starters" / source).read_text("utf-8")):
+            print(f"Kept {folder / name}, which exists already.")
+    print(f"Try: bench run {folder / 'my_test.py'} --board {folder / 'my_board.toml'}")
+    print("For real instruments, fill in station.example.toml and rename it to station.toml.")
+
+
+def _write_new(path: Path, text: str) -> bool:
+    if path.exists():
+        return False
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Name another folder.") from None
+    print(f"Wrote {path}")
+    return True

@@ -1,0 +1,76 @@
+"""The estimator, on signals made from formulas."""
+
+import numpy as np
+import pytest
+
+from bench.analysis.response import Gain
+from bench.analysis.spurious import spurious_share
+from bench.analysis.tones import ToneModel
+from bench.analysis.uncertain import nominal, standard
+
+COUNT, INTERVAL_S = 12_000, 2e-4
+TIMES_S = (np.arange(COUNT) - (COUNT - 1) / 2) * INTERVAL_S
+
+
+def cosine(frequency_hz, peak_v=1.0, phase_rad=0.0):
+    return peak_v * np.cos(2 * np.pi * frequency_hz * TIMES_S + phase_rad)
+
+
+def noise(rms_v, seed=0):
+    return np.random.default_rng(seed).normal(0, rms_v, COUNT)
+
+
+@pytest.mark.parametrize("true_tail_s", [3.3, 3.0, 0.33])
+def test_one_period_is_fitted_under_a_level_and_a_tail(true_tail_s):
+    tail_v = 0.8 * np.exp(-(TIMES_S - TIMES_S[0]) / true_tail_s)
+    volts = 4.5 + tail_v + cosine(0.5, 1.0, 0.3) + noise(1e-3)
+    fit = ToneModel(COUNT, INTERVAL_S, [0.5]).fit(volts, tails_s=[3.3])
+    assert fit.tones[0].phasor_v == pytest.approx(np.exp(0.3j), abs=1e-3)
+    assert nominal(fit.tail_s) == pytest.approx(true_tail_s, rel=0.02)
+
+
+@pytest.mark.parametrize("hum_hz", [49.7, 49.9, 50.0, 50.1])
+def test_hum_does_not_leak_into_tones_beside_it(hum_hz):
+    volts = cosine(48, 0.1) + cosine(52, 0.1) + cosine(hum_hz, 1.0, 1.0) + noise(1e-3)
+    model = ToneModel(COUNT, INTERVAL_S, [48, 52])
+    model.lock_to_mains([volts], 50)
+    assert model.mains_hz == pytest.approx(hum_hz, abs=1e-3)
+    assert [tone.phasor_v for tone in model.fit(volts).tones] == pytest.approx([0.1] * 2, abs=1e-4)
+
+
+def test_a_gate_separates_a_tone_from_hum_at_the_same_frequency():
+    envelope = (TIMES_S < 0) * 1.0
+    volts = envelope * cosine(50, 0.1) + cosine(50.03, 0.3, 2.0) + noise(1e-3)
+    model = ToneModel(COUNT, INTERVAL_S, [50], envelope)
+    model.lock_to_mains([volts], 50)
+    assert model.fit(volts).tones[0].phasor_v == pytest.approx(0.1, abs=5e-4)
+
+
+def test_the_generators_clock_is_followed():
+    volts = cosine(500 * 1.00008) + noise(1e-2)
+    model = ToneModel(COUNT, INTERVAL_S, [500])
+    model.lock_to_stimulus(volts)
+    assert model.clock_ratio == pytest.approx(1.00008, abs=1e-6)
+
+
+def test_uncertainty_is_that_of_the_textbook():
+    tone = ToneModel(COUNT, INTERVAL_S, [100]).fit(cosine(100) + noise(0.1)).tones[0]
+    assert tone.radial_u_v == pytest.approx(0.1 * np.sqrt(2 / COUNT), rel=0.15)
+
+
+def test_a_response_below_the_noise_is_a_true_bound():
+    model = ToneModel(COUNT, INTERVAL_S, [100])
+    stimulus = model.fit(cosine(100) + noise(1e-3)).tones[0]
+    for seed in range(20):
+        output = model.fit(cosine(100, 1e-4) + noise(0.01, seed)).tones[0]
+        gain = Gain.between(output, stimulus, 1.0, 1.0)
+        assert gain.is_bound
+        assert 1e-4 < gain.magnitude < 1e-3
+
+
+def test_spurious_energy_counts_distortion_but_not_hum_or_noise():
+    model = ToneModel(COUNT, INTERVAL_S, [70])
+    stimulus = model.fit(cosine(70) + noise(1e-3, 1))
+    volts = cosine(70) + cosine(210, 0.03) + cosine(250, 0.2) + noise(0.02)
+    share = spurious_share(model.fit(volts), stimulus, INTERVAL_S, 50)
+    assert nominal(share) == pytest.approx(0.03, abs=3 * standard(share))
