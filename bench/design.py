@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from itertools import accumulate
-from operator import mul
 
 import numpy as np
 
@@ -36,13 +34,15 @@ class Design:
         self.settling_s = 9 * max((t for t in constants_s if t <= _SHORTEST_TAIL_S), default=0)
 
     def gains(self, mode: str, node: str, frequencies_hz: Sequence[float]) -> Complexes:
-        is_common = mode == Mode.COMMON_MODE
+        mode, nodes = Mode(mode), [node.lower()]
         if self.model is None:
-            totals = accumulate((stage.gain for stage in self.board.stages), mul)
-            gain = dict(zip(self.board.nodes, totals, strict=True))[node]
-            return np.full(len(frequencies_hz), gain / (_ASSUMED_CMRR if is_common else 1), complex)
-        solve = self.model.common_mode if is_common else self.model.differential
-        return np.asarray(solve([node.lower()], frequencies_hz)[0])
+            gain = self.board.nominal_gain(node) / (_ASSUMED_CMRR if mode.is_common else 1)
+            return np.full(len(frequencies_hz), gain, complex)
+        if mode.is_common:
+            return np.asarray(self.model.common_mode(nodes, frequencies_hz)[0])
+        if len(self.board.inputs) > 2:  # one electrode is driven, and the others are grounded
+            return np.asarray(self.model.gains(nodes, frequencies_hz)[mode.electrode_number - 1, 0])
+        return np.asarray(self.model.differential(nodes, frequencies_hz)[0])
 
     def dc_level_v(self, node: str) -> float:
         if self.model is None:

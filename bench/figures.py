@@ -16,6 +16,7 @@ def stage_gains(response: Response) -> list[Measurement]:
     measurements = []
     before: Gain | None = Gain(1.0)
     for node in response.nodes:
+        before = Gain(1.0) if node in response.leads else before
         after = response.at(Mode.DIFFERENTIAL, node, response.reference_hz)
         if before is None or after is None or before.is_bound:
             measurements.append(Measurement(f"stage_gain.{node}", None, "V/V"))

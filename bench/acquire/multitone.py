@@ -5,13 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from bench.acquire.meter import Meter, Reading, Stimulus
+from bench.acquire.meter import Meter, Stimulus
 from bench.acquire.ranging import Span
+from bench.acquire.reading import Reading
 from bench.acquire.sweep import gain_at, is_on_notch, resting_span
 from bench.analysis.response import Response
-from bench.analysis.spurious import spurious_share
 from bench.analysis.stimuli import low_crest_wave, plan_multitone
-from bench.config.board import STIMULUS
 from instruments.modes import Mode
 from instruments.roles import Arbitrary, Shape
 
@@ -74,26 +73,13 @@ class Multitone:
         # CMRR needs less precision than gain, so it is not worth a change of range.
         reading = meter.read(mode, stimulus, spans, slack=5.1 if mode == Mode.COMMON_MODE else 1)
         known |= {node: Span.of(reading.recording.traces[node]) for node in spans}
-        found = self._response(mode, reading)
+        found = reading.beside_gains(mode)
+        for node, by_tone in reading.gains.items():
+            for frequency_hz, tones_hz in self.plan.tones_hz.items():
+                found.add(mode, node, frequency_hz, gain_at(frequency_hz, by_tone, tones_hz))
         for response in responses:
             response.merge(found)
         return reading
-
-    def _response(self, mode: Mode, reading: Reading) -> Response:
-        response = Response(list(reading.gains))
-        for node, by_tone in reading.gains.items():
-            for frequency_hz, tones_hz in self.plan.tones_hz.items():
-                response.add(mode, node, frequency_hz, gain_at(frequency_hz, by_tone, tones_hz))
-            fit = reading.fits[node]
-            if mode == Mode.DIFFERENTIAL:
-                response.dc_levels_v[node] = fit.level_v
-            if fit.tail_s is not None:
-                response.tails_s.setdefault(node, []).append(fit.tail_s)
-            if mode == Mode.DIFFERENTIAL and any(tone.is_resolved for tone in fit.tones):
-                response.spurious[node] = spurious_share(
-                    fit, reading.fits[STIMULUS], reading.recording.interval_s, reading.mains_hz
-                )
-        return response
 
     def _designed_span(self, mode: Mode, node: str) -> Span:
         design, tones_v = self._meter.design, self.stimulus(mode).tones_v

@@ -35,6 +35,7 @@ class Recorder:
         self.channels = {node: section.channels[node] for node in (STIMULUS, *nodes)}
         self.probes = {n: section.probes.get(node, 1.0) for node, n in self.channels.items()}
         self.points = POINTS
+        self.least_rate_hz = _SLOWEST_SAMPLING_HZ
         self._ranges: dict[int, Range] = {}
         self._last: Capture | None = None
 
@@ -66,7 +67,7 @@ class Recorder:
         """
         spans = dict(spans)
         duration_s = max(duration_s, SHORTEST_RECORD_S)
-        rate_hz = max(_SLOWEST_SAMPLING_HZ, 5 * top_hz)
+        rate_hz = max(self.least_rate_hz, 5 * top_hz)
         for attempt in range(_MOST_RANGINGS):
             for node, span in spans.items():
                 self._set_range(node, span, slack)

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from bench.acquire.meter import Meter, Reading, Stimulus
+from bench.acquire.meter import Meter, Stimulus
 from bench.acquire.ranging import Span
+from bench.acquire.reading import Reading
 from bench.acquire.recorder import SHORTEST_RECORD_S
 from bench.analysis.response import Gain, Response, interpolate
 from bench.analysis.stimuli import beside_mains, duration_for_tone_s
@@ -79,12 +80,11 @@ class Sweeper:
                 reading = self._read(mode, stimulus, nodes)
                 for node, gains in reading.gains.items():
                     by_tone[node] |= gains
+            found = reading.beside_gains(mode)
             for node, gains in by_tone.items():
-                gain = gain_at(frequency_hz, gains, list(gains))
-                for response in responses:
-                    response.add(mode, node, frequency_hz, gain)
-                    if mode == Mode.DIFFERENTIAL:
-                        response.dc_levels_v[node] = reading.fits[node].level_v
+                found.add(mode, node, frequency_hz, gain_at(frequency_hz, gains, list(gains)))
+            for response in responses:
+                response.merge(found)
 
     def _read(self, mode: Mode, stimulus: Stimulus, nodes: list[str]) -> Reading:
         design, frequency_hz = self._meter.design, stimulus.waveform.frequency_hz
@@ -93,7 +93,7 @@ class Sweeper:
         }
         spans = {}
         for node in nodes:
-            surprise = self._surprises.get((mode, node), 2.0 if mode == Mode.COMMON_MODE else 1.0)
+            surprise = self._surprises.get((mode, node), 2.0 if mode.is_common else 1.0)
             peak_v = designed[node] * surprise * stimulus.waveform.amplitude_vpp / 2
             mains_hz = self._meter.rack.station.mains_hz
             background = self._backgrounds.get(node) or resting_span(design, node, mains_hz)

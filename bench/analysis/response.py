@@ -45,15 +45,20 @@ class Gain:
         )
 
 
-def interpolate(frequency_hz: float, below: tuple[float, Gain], above: tuple[float, Gain]) -> Gain:
-    """A straight line on a Bode plot, with an allowance for the bend of a two-pole filter."""
+def interpolate(
+    frequency_hz: float,
+    below: tuple[float, Gain],
+    above: tuple[float, Gain],
+    curvature: float = 1.0,
+) -> Gain:
+    """A straight line on a Bode plot, allowing for its bend; 1 suits a two-pole filter anywhere."""
     (low_hz, low), (high_hz, high) = below, above
     if low.is_bound or high.is_bound:
         most = max(nominal(g.magnitude) + 3 * standard(g.magnitude) for g in (low, high))
         return Gain(most, is_bound=True, is_interpolated=True, input_vpp=low.input_vpp)
     down, up = math.log(frequency_hz / low_hz), math.log(high_hz / frequency_hz)
     share = down / (down + up)
-    bend = min(down * up / 2, 0.5)
+    bend = min(curvature * down * up / 2, 0.5)
     magnitude = low.magnitude ** (1 - share) * high.magnitude**share * uncertain(1, bend)
     phase_rad = None
     if low.phase_rad is not None and high.phase_rad is not None:
@@ -83,6 +88,7 @@ class Response:
     nodes: list[str]  # in the order of the stages
     reference_hz: float = 10.0
     notch_hz: float | None = None
+    leads: list[str] = field(default_factory=list)  # nodes fed by the inputs, not by a stage
     gains: dict[tuple[str, str], dict[float, Gain]] = field(default_factory=dict)
     tails_s: dict[str, list[Uncertain]] = field(default_factory=dict)  # measured, by node
     spurious: dict[str, Uncertain] = field(default_factory=dict)  # rms share between the tones

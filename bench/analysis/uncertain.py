@@ -27,3 +27,16 @@ def standard(number: Uncertain) -> float:
 def expanded(number: Uncertain) -> float | None:
     """The half-width of the 95 % interval; None where it is unknown."""
     return COVERAGE_FACTOR * standard(number) or None
+
+
+def to_parts(number: Uncertain) -> dict[str, Any]:
+    """As JSON: the value, and the standard uncertainty that each independent cause adds."""
+    causes = getattr(number, "derivatives", {})
+    parts = {str(id(cause)): slope * cause.std_dev for cause, slope in causes.items()}
+    return {"value": nominal(number), "parts": parts}
+
+
+def from_parts(content: dict[str, Any], shared: dict[str, Uncertain]) -> Uncertain:
+    """`shared` collects the causes, so that numbers with one in common are correlated again."""
+    parts = content["parts"].items()
+    return content["value"] + sum(u * shared.setdefault(key, uncertain(0, 1)) for key, u in parts)

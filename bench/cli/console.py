@@ -12,6 +12,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from bench.engine.observer import Observer
 from bench.export.terminal import show_record
 from bench.record import Record, Verdict
+from bench.store.folders import RECORD_NAME
 
 _EXIT_STATUS = {Verdict.FAIL: 1, Verdict.ERROR: 3, Verdict.INCONCLUSIVE: 4, Verdict.ABORTED: 130}
 
@@ -69,7 +70,8 @@ def present(record: Record, folder: Path, as_json: bool) -> None:
         return
     console = Console(markup=False, highlight=False)
     show_record(record, console)
-    console.print(f"Saved in {folder}", soft_wrap=True)
+    if (folder / RECORD_NAME).exists():
+        console.print(f"Saved in {folder}", soft_wrap=True)
 
 
 def exit_with(record: Record) -> NoReturn:

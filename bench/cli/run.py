@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import closing, nullcontext, redirect_stdout
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -23,6 +24,12 @@ def command(
     ] = None,
     dm_level: Annotated[str | None, Option(help="Differential level, such as 2mV (pp).")] = None,
     cm_level: Annotated[str | None, Option(help="Common-mode level, such as 3V (pp).")] = None,
+    recording: Annotated[
+        Path | None, Option(help="For ecg_playback: a CSV, WAV or MAT file.")
+    ] = None,
+    rate: Annotated[
+        float | None, Option(metavar="HZ", help="Its sample rate, if it has none.")
+    ] = None,
     limits: options.LimitsOption = None,
     loop: Annotated[
         bool, Option("--loop", help="Ask for serial numbers, board after board.")
@@ -46,6 +53,8 @@ def command(
         found = find_procedure(procedure)
         frequencies_hz = None if frequencies is None else parse_frequencies(frequencies)
         chosen = adjusted(load_board(board), frequencies_hz, dm_level, cm_level)
+        if recording:
+            chosen = chosen.changed("--recording", recording=recording, recording_rate_hz=rate)
         if limits:
             from bench.config.presets import with_preset
 

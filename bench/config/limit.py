@@ -1,13 +1,23 @@
 """A design limit, as a board file states it."""
 
+import difflib
 import math
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, field_validator, model_validator
 
 from bench.config.files import Model
 from bench.config.quantities import Fraction, Hertz, split_quantity
 
+_FAMILIES = (
+    "stage_gain",
+    "a_dm",
+    "a_cm",
+    "cmrr_db",
+    "corner_low_hz",
+    "corner_high_hz",
+    "spurious_percent",
+)
 Number = Annotated[
     float, BeforeValidator(lambda v: split_quantity(v)[0] if isinstance(v, str) else v)
 ]
@@ -46,6 +56,17 @@ class Limit(Model):
                     raise ValueError(f"{side} is in {unit}, so add nominal or relative_to_hz")
                 content[side] = base * ratio
         return content
+
+    @field_validator("check")
+    @classmethod
+    def _is_no_slip(cls, check: str) -> str:
+        """A procedure may judge any name, but a limit on a mistyped one would never apply."""
+        family = check.partition(".")[0]
+        close = difflib.get_close_matches(family.lower(), _FAMILIES, n=1, cutoff=0.85)
+        close += [known for known in _FAMILIES if known.rpartition("_")[0] == family.lower()]
+        if close and family not in _FAMILIES:
+            raise ValueError(f"nothing measures {family}. Did you mean {close[0]}?")
+        return check
 
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:

@@ -1,5 +1,6 @@
 """`bench.run`: one run from Python, with the options of `bench run`."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,7 +64,10 @@ def run(
     where = choose_station(Path(station) if station else None, Simulation(tuple(faults), seed))
     with Session(chosen, where, Path(results)) as session:
         record, folder = session.run(found, Labels(serial, operator, lot))
-    write_exports(record, folder)
+    try:
+        write_exports(record, folder)
+    except (OSError, InputError) as error:
+        warnings.warn(f"The exports are missing: {error}", stacklevel=2)
     return Result(record, folder)
 
 

@@ -129,12 +129,15 @@ def everything(text="R7"):
             check("stage_gain.out1", 9.9019, "PASS", u=0.4984, low=9, high=11, margin=0.9019),
             check("stage_gain.out2", 11.003, "FAIL", u=0.54, low=90, high=110, margin=-78.997),
             check("corner_low_hz", 0.0483, None, u=0.0012, unit="Hz", note="fitted from the tail"),
-            check("cmrr_db.out1@10Hz", 112.789, "PASS", unit="dB", low=56, margin=56.789)
-            .model_copy(update={"bound": "lower"}),
-            check("a_dm.out3@0.125Hz/10Hz", 0.70011, "INCONCLUSIVE", u=0.00033, unit="×")
-            .model_copy(update={"low": 0.7, "high": 1.122018, "margin": 0.00011}),
-            check(text, 2.34e-6, "PASS", u=1.2e-7, unit="Vrms", high=3e-5, margin=2.766e-5)
-            .model_copy(update={"note": text}),
+            check(
+                "cmrr_db.out1@10Hz", 112.789, "PASS", unit="dB", low=56, margin=56.789
+            ).model_copy(update={"bound": "lower"}),
+            check(
+                "a_dm.out3@0.125Hz/10Hz", 0.70011, "INCONCLUSIVE", u=0.00033, unit="×"
+            ).model_copy(update={"low": 0.7, "high": 1.122018, "margin": 0.00011}),
+            check(
+                text, 2.34e-6, "PASS", u=1.2e-7, unit="Vrms", high=3e-5, margin=2.766e-5
+            ).model_copy(update={"note": text}),
         ],
         suspects=[Suspect(parts=["R6", text], explanation="The second stage's gain is low.")],
         charts=charts(text, text),

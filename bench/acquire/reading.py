@@ -1,0 +1,103 @@
+"""Turns a recording into gains. It needs no instrument, so saved captures can be read again."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bench.acquire.recorder import Recording
+from bench.analysis.response import Gain, Response
+from bench.analysis.spurious import spurious_share
+from bench.analysis.tones import Fit, ToneModel
+from bench.analysis.uncertain import Uncertain, from_parts, to_parts
+from bench.config.board import STIMULUS
+from instruments.errors import InstrumentError
+from instruments.modes import Mode
+from instruments.roles import Floats
+
+_EDGE_S = 0.03  # left out on each side of where a gated tone seems to stop
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What must be known of a recording to read it. It is saved with the capture."""
+
+    tones_hz: list[float]
+    mains_hz: float
+    tails_s: list[float]
+    scales: dict[str, Uncertain]  # volts at the board for each volt in a trace
+    settling_s: float = 0.0
+    remains_vpp: float | None = None  # what a gated tone falls to; None if it was not gated
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"scales": {node: to_parts(s) for node, s in self.scales.items()}}
+
+    @classmethod
+    def from_json(cls, about: dict[str, Any], shared: dict[str, Uncertain]) -> "Conditions":
+        """Give all captures of a run the same `shared`, so that their errors stay correlated."""
+        fields = {name: about[name] for name in cls.__dataclass_fields__}
+        scales = {node: from_parts(parts, shared) for node, parts in about["scales"].items()}
+        return cls(**fields | {"scales": scales})
+
+
+@dataclass(frozen=True)
+class Reading:
+    recording: Recording
+    conditions: Conditions
+    fits: dict[str, Fit]  # by node, and for the stimulus
+    gains: dict[str, dict[float, Gain]]  # by node and tone
+    mains_hz: float
+    clock_ratio: float
+
+    def beside_gains(self, mode: Mode) -> Response:
+        """DC levels, and what only a multitone shows: tails and spurious energy."""
+        response = Response(list(self.gains))
+        is_multitone = len(self.conditions.tones_hz) > 1
+        for node in self.gains:
+            fit = self.fits[node]
+            if is_multitone and fit.tail_s is not None:
+                response.tails_s[node] = [fit.tail_s]
+            if mode == Mode.DIFFERENTIAL:
+                response.dc_levels_v[node] = fit.level_v
+                if is_multitone and any(tone.is_resolved for tone in fit.tones):
+                    response.spurious[node] = spurious_share(
+                        fit, self.fits[STIMULUS], self.recording.interval_s, self.mains_hz
+                    )
+        return response
+
+
+def read_recording(recording: Recording, conditions: Conditions) -> Reading:
+    outputs = {node: trace for node, trace in recording.traces.items() if node != STIMULUS}
+    fed, scales = recording.traces[STIMULUS], conditions.scales
+    envelope = _envelope(fed.volts, recording.interval_s, conditions)
+    model = ToneModel(len(fed.volts), recording.interval_s, conditions.tones_hz, envelope)
+    model.lock_to_stimulus(fed.volts)
+    model.lock_to_mains([trace.volts for trace in outputs.values()], conditions.mains_hz)
+    fits, gains = {STIMULUS: model.fit(fed.volts, fed.step_v)}, {}
+    for node, trace in outputs.items():
+        fits[node] = model.fit(trace.volts, trace.step_v, conditions.tails_s)
+        tones = zip(conditions.tones_hz, fits[node].tones, fits[STIMULUS].tones, strict=True)
+        gains[node] = {
+            frequency_hz: Gain.between(output, stimulus, scales[node], scales[STIMULUS])
+            for frequency_hz, output, stimulus in tones
+        }
+    mains_hz = model.mains_hz or conditions.mains_hz
+    return Reading(recording, conditions, fits, gains, mains_hz, model.clock_ratio)
+
+
+def _envelope(volts: Floats, interval_s: float, conditions: Conditions) -> Floats | None:
+    """One while a gated tone is on, NaN while the board rings down, then the tone's remains."""
+    if conditions.remains_vpp is None:
+        return None
+    swing_v = abs(volts - volts.mean())
+    end = int(np.flatnonzero(swing_v >= swing_v.max() / 2)[-1])
+    ringing = round((conditions.settling_s + _EDGE_S) / interval_s)
+    if not 0.2 * len(volts) < end < 0.85 * len(volts) - ringing:
+        raise InstrumentError(
+            "The stimulus did not stop half way through the capture at the notch. "
+            "Check the stimulus probe, and that the generator answers promptly."
+        )
+    envelope = np.ones(len(volts))
+    envelope[end:] = conditions.remains_vpp / (2 * swing_v.max())
+    envelope[end - round(_EDGE_S / interval_s) : end + ringing] = np.nan
+    return envelope
