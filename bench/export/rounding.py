@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Decimal
 from typing import Literal
 
 Bound = Literal["lower", "upper"]
@@ -34,7 +34,7 @@ class Number:
     @property
     def is_scientific(self) -> bool:
         size = max(abs(self.value), self.u or 0)
-        return size >= 1e9 or (0 < size < 1e-6 and self.decimals > 8)
+        return size >= 1e9 or (0 < size < 1e-6 and self.decimals > 6)
 
     def text(self) -> str:
         """`1000 ± 50`, or `> 112` for a bound."""
@@ -70,7 +70,9 @@ def _exponent(value: float, digits: int = 15) -> int:
 
 
 def _fixed(value: float, decimals: int, signed: bool = False) -> str:
-    return f"{round(value, decimals):{'+' if signed else ''}z.{max(decimals, 0)}f}"
+    """A half rounds away from zero, as it does in a spreadsheet."""
+    steps = Decimal(f"{value:.12g}").scaleb(decimals).to_integral_value(ROUND_HALF_UP)
+    return f"{steps.scaleb(-decimals):{'+' if signed and steps else ''}z.{max(decimals, 0)}f}"
 
 
 def _bound_text(value: float, bound: Bound) -> str:

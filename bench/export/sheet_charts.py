@@ -7,6 +7,7 @@ from itertools import zip_longest
 from typing import Any
 
 from openpyxl.chart import Reference, ScatterChart
+from openpyxl.chart.axis import ChartLines
 from openpyxl.chart.series import SeriesLabel
 from openpyxl.chart.series_factory import SeriesFactory
 from openpyxl.chart.shapes import GraphicalProperties
@@ -47,7 +48,7 @@ def charts_of(plots: Sequence[Plot], data: Sheet) -> list[ScatterChart]:
         for line in own:
             name = f"{line.label}: " * bool(line.label)
             columns += [Column(plot.x_label), Column(f"{name}{plot.y_label}")]
-    data.header(columns)
+    data.header(columns, lines=3)
     first_row, column = data.rows + 1, 1
     for row in zip_longest(*(xy for own in lines for line in own for xy in (line.x, line.y))):
         data.append(row)
@@ -134,7 +135,7 @@ def _in_decades(axis: Any, values: Sequence[float]) -> None:
 
 
 def _add_minor_grid(axis: Any, colour: str) -> None:
-    axis.minorGridlines = type(axis.majorGridlines)(_stroke(colour, 0.25))
+    axis.minorGridlines = ChartLines(_stroke(colour, 0.25))
 
 
 def _stroke(colour: str, width_pt: float) -> Any:

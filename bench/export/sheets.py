@@ -30,8 +30,8 @@ def new_workbook() -> Workbook:
         "simulated": {"font": _font(bold=True), "fill": _fill("FFF8C5")},
         "label": {"font": _font(colour="57606A"), "alignment": wrapped},
         "prose": {"alignment": wrapped},
-        "text": {"border": thin, "alignment": Alignment("left", indent=1)},
-        "number": {"border": thin, "alignment": Alignment("right")},
+        "text": {"border": thin, "alignment": Alignment("left", "top", wrap_text=True, indent=1)},
+        "number": {"border": thin, "alignment": Alignment("right", "top")},
     }
     for kind, side in (("text", "left"), ("number", "right")):
         looks[f"{kind} header"] = {
@@ -47,7 +47,8 @@ def new_workbook() -> Workbook:
                 "alignment": Alignment("center", "center"),
             }
     for name, look in looks.items():
-        workbook.add_named_style(NamedStyle(f"bench {name}", **({"font": _font()} | look)))
+        look.setdefault("font", _font())
+        workbook.add_named_style(NamedStyle(f"bench {name}", **look))
     return workbook
 
 
@@ -61,6 +62,7 @@ class Sheet:
         self.worksheet.sheet_view.showGridLines = False
         self.worksheet.sheet_properties.pageSetUpPr.fitToPage = True
         self.worksheet.page_setup.fitToHeight = 0
+        self.worksheet.page_margins.left = self.worksheet.page_margins.right = 0.5
         self.worksheet.oddFooter.left.text = "SIMULATED" if simulated else ""
         self.worksheet.oddFooter.right.text = "&A, page &P"
         for number, width in enumerate(widths, start=1):
@@ -120,15 +122,15 @@ class Sheet:
                     cells.append(self._table_cell(cell if is_known else None, as_u=True))
             self.append(cells + [self.cell(row.note or None, "text")] * has_notes)
 
-    def header(self, columns: Sequence[Column]) -> None:
+    def header(self, columns: Sequence[Column], lines: int = 2) -> None:
         cells = [
             self.cell(
-                f"{column.title} ({column.unit})" if column.unit else column.title,
+                f"{column.title}\n({column.unit})" if column.unit else column.title,
                 "text header" if column.is_text else "number header",
             )
             for column in columns
         ]
-        self.append(cells, lines=2)
+        self.append(cells, lines)
 
     def _table_cell(self, cell: Cell, as_u: bool = False) -> SheetCell:
         if isinstance(cell, Verdict):
@@ -146,7 +148,10 @@ def _number_format(number: Number) -> str:
     """The cell holds every digit, and shows those that were measured."""
     digits = f"0.{'0' * number.decimals}".rstrip(".")
     digits = "0.000E+00" if number.is_scientific else digits
-    return f"+{digits};-{digits};{digits}" if number.signed else digits
+    if not number.signed:
+        return digits
+    is_nothing = round(number.value, number.decimals) == 0
+    return f"{digits};{digits}" if is_nothing else f"+{digits};-{digits}"
 
 
 def _font(size: int = 11, bold: bool = False, colour: str = "1F2328") -> Font:

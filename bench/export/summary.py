@@ -9,7 +9,7 @@ from bench.record import Record, Verdict
 
 Facts = list[tuple[str, str]]
 
-SIMULATED = "SIMULATED: a virtual bench made these numbers. No real board was measured."
+SIMULATED = "SIMULATED: these numbers come from a simulation. No real board was measured."
 
 # Background and text, as RRGGBB. A verdict is always in words too.
 COLOURS: dict[Verdict | None, tuple[str, str]] = {
@@ -60,20 +60,20 @@ def outcome(record: Record) -> Outcome:
 def headlines(record: Record) -> Facts:
     """The figures that someone asks for first, at the last node."""
     facts = []
-    node, points = next(reversed(tables.by_node(record.points).items()), ("", []))
-    if record.board_file:
-        point = tables.point_at(points, record.board_file.reference_hz)
-        if point and (gain := tables.a_dm(point)):
-            facts.append((f"Gain at {node}, {point.frequency_hz:g} Hz", f"{gain.text()} V/V"))
+    board, nodes = record.board_file, tables.by_node(record.points)
+    if board and (point := tables.point_at(nodes.get(board.nodes[-1], []), board.reference_hz)):
+        for label, number, unit in (
+            ("Gain", tables.a_dm(point), "V/V"),
+            ("CMRR", tables.cmrr_db(point), "dB"),
+        ):
+            if number:
+                where = f"{point.node}, {point.frequency_hz:g} Hz"
+                facts.append((f"{label} at {where}", f"{number.text()} {unit}"))
     checks = {check.name: check for check in record.checks}
     for name, label in (("corner_low_hz", "Lower corner"), ("corner_high_hz", "Upper corner")):
         if name in checks and (corner := tables.check_value(checks[name])):
             fitted = ", fitted" * checks[name].note.startswith("fitted")
             facts.append((f"{label} (-3 dB{fitted})", f"{corner.text()} Hz"))
-    levels = [(level, point) for point in points if (level := tables.cmrr_db(point))]
-    if levels:
-        level, point = min(levels, key=lambda pair: pair[0].value)
-        facts.append((f"Lowest CMRR, at {point.frequency_hz:g} Hz", f"{level.text()} dB"))
     return facts
 
 

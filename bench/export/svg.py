@@ -84,7 +84,7 @@ def bode_svg(
     """Gain and phase of each node, with the board's limits shaded. Empty if there is no gain."""
     gain = response_plot("gain", points, board, comparisons)
     phase = response_plot("phase", points, board, comparisons)
-    panels = [(plot, height_in) for plot, height_in in ((gain, 2.5), (phase, 1.3)) if plot]
+    panels = [(plot, height_in) for plot, height_in in ((gain, 2.3), (phase, 1.1)) if plot]
     return _stack(panels, "Bode plot", corners_hz or {}) if panels else ""
 
 
@@ -92,7 +92,7 @@ def cmrr_svg(
     points: Sequence[Point], board: Board | None = None, comparisons: Sequence[Comparison] = ()
 ) -> str:
     plot = response_plot("cmrr", points, board, comparisons)
-    return _stack([(plot, 2.1)], "CMRR against frequency", {}) if plot else ""
+    return _stack([(plot, 1.7)], "CMRR against frequency", {}) if plot else ""
 
 
 def chart_svg(chart: Chart) -> str:
@@ -284,7 +284,7 @@ def _add_key(figure: Figure, key: Sequence[tuple[str, Artist]]) -> None:
 
 def _ecg_paper(plot: Plot) -> str:
     """Strips at 25 mm/s and 10 mm/mV. What would not fit a page gets a scale that does."""
-    start_s = min(min(curve.x) for curve in plot.curves)
+    start_s = math.floor(5 * min(min(curve.x) for curve in plot.curves)) / 5
     duration_s = max(max(curve.x) for curve in plot.curves) - start_s
     least_mv = min(min(curve.y) for curve in plot.curves)
     most_mv = max(max(curve.y) for curve in plot.curves)
@@ -307,7 +307,7 @@ def _ecg_paper(plot: Plot) -> str:
         for strip in range(strips):
             bottom_in = _BOTTOM_IN + (strips - 1 - strip) * (strip_in + 0.3)
             axes = _add_axes(figure, bottom_in, width_in, strip_in)
-            from_s = math.floor(start_s * 5) / 5 + strip * _ECG_STRIP_S
+            from_s = start_s + strip * _ECG_STRIP_S
             axes.set(xlim=(from_s, from_s + _ECG_STRIP_S), ylim=(low * square_mv, high * square_mv))
             _rule_ecg_paper(axes, strip_mm)
             for curve in plot.curves:

@@ -53,7 +53,7 @@ def cell_text(cell: Cell) -> str:
 
 def footnote(note: str) -> str:
     if note == INTERPOLATED:
-        return "interpolated between tones on either side, clear of mains hum"
+        return "interpolated from the frequencies on either side"
     return note
 
 
@@ -266,15 +266,19 @@ def _cmrr_ratio(point: Point) -> Number | None:
 def _check_row(check: Check) -> Row:
     size = max(abs(number or 0) for number in (check.value, check.low, check.high))
     unit, factor = prefixed(check.unit, size)
-    low, high = (
-        None if end is None else Number(end * factor, digits=6) for end in (check.low, check.high)
-    )
+    low, high = (None if end is None else Number(end * factor) for end in (check.low, check.high))
     measured, margin = check_value(check, factor), None
-    if check.margin is not None:
-        # Three digits, not the value's place: a near miss must not round to nothing.
-        amount = check.margin * factor
-        margin = Number(amount, digits=3, signed=True)
-        if check.bound and None in (check.low, check.high):
-            grows = (check.bound == "lower") == (check.high is None)
-            margin = Number(amount, bound="lower" if grows else "upper")
+    if measured and check.margin is not None:
+        margin = _margin(check, check.margin * factor, measured)
     return Row((check.name, measured, unit, low, high, margin, check.verdict), check.note)
+
+
+def _margin(check: Check, amount: float, measured: Number) -> Number | None:
+    """A bound has a margin only to a limit on one side, and that margin is a bound too."""
+    if check.bound:
+        grows = (check.bound == "lower") == (check.high is None)
+        is_one_sided = None in (check.low, check.high)
+        return Number(amount, bound="lower" if grows else "upper") if is_one_sided else None
+    if measured.u and abs(amount) >= 10.0**-measured.decimals:
+        return Number(amount, places=measured.decimals, signed=True)
+    return Number(amount, digits=3, signed=True)  # a near miss must not round to nothing

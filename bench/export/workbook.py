@@ -8,14 +8,15 @@ from openpyxl import Workbook
 from openpyxl.chart import ScatterChart
 
 from bench.export import summary, tables
+from bench.export.cells import safe_cell
 from bench.export.plots import Plot, Quantity, chart_plot, response_plot
 from bench.export.sheet_charts import charts_of
 from bench.export.sheets import Sheet, new_workbook
-from bench.record import Chart, Record
+from bench.record import Chart, Point, Record
 
-_SUMMARY_WIDTHS = (34, 12, 12, 12, 12, 15, 12, 15, 26)
+_SUMMARY_WIDTHS = (32, 11, 11, 11, 11, 15, 11, 15, 22)
 _TABLE_WIDTHS = (12,) * 9 + (14,)
-_CHART_ROWS, _CHART_SIZE_CM = 16, (23.0, 7.9)
+_CHART_ROWS, _CHART_SIZE_CM = 18, (25, 9)
 _MOST_ROWS_ABOVE_CHARTS = 30
 _MOST_SAMPLES = 1_000_000  # a sheet ends at row 1,048,576
 
@@ -40,12 +41,14 @@ def render_workbook(record: Record) -> bytes:
             sheet.table(table)
     for chart in record.charts:
         _add_chart_sheet(workbook, chart, record)
-    if any(own for _, own in plots):
+    if record.points:
+        _add_points(workbook, record)
+    if any(drawn for _, drawn in plots):
         data = Sheet(workbook, "Chart data", (17,) * 24, record.simulated)
         data.worksheet.page_setup.orientation = "landscape"
-        for sheet, own in plots:
+        for sheet, drawn in plots:
             data.heading(f"What the charts of {sheet.worksheet.title} show")
-            _place(charts_of(own, data), sheet)
+            _place(charts_of(drawn, data), sheet)
     buffer = BytesIO()
     workbook.save(buffer)
     return buffer.getvalue()
@@ -70,9 +73,20 @@ def _add_summary(workbook: Workbook, record: Record) -> None:
     sheet.facts(summary.circumstances(record))
 
 
+def _add_points(workbook: Workbook, record: Record) -> None:
+    """As in points.csv, so that `bench analyze` can read the workbook back."""
+    names = [*Point.model_fields, "simulated"]
+    sheet = Sheet(workbook, "Points", (16,) * len(names), record.simulated)
+    sheet.worksheet.page_setup.orientation = "landscape"
+    sheet.header([tables.Column(name) for name in names], lines=1)
+    for point in record.points:
+        node, *numbers = point.model_dump().values()
+        sheet.append([safe_cell(sheet.worksheet, node), *numbers, record.simulated])
+
+
 def _add_chart_sheet(workbook: Workbook, chart: Chart, record: Record) -> None:
     plot = _titled(chart_plot(chart), chart.title, record)
-    sheet = Sheet(workbook, chart.title, (16,) * max(2 * len(plot.curves), 8), record.simulated)
+    sheet = Sheet(workbook, chart.title, (16,) * max(2 * len(plot.curves), 9), record.simulated)
     sheet.across(chart.title, "title", lines=1.5)
     if not plot.curves:
         sheet.across("There is nothing to plot.", "prose")
@@ -84,6 +98,7 @@ def _add_chart_sheet(workbook: Workbook, chart: Chart, record: Record) -> None:
     anchor = f"A{sheet.rows + 1}"
     for _ in range(_CHART_ROWS + 1):
         sheet.append()
+    sheet.worksheet.print_area = f"A1:I{sheet.rows}"  # the samples would run to many pages
     _anchor(charts_of([plot], sheet)[0], sheet, anchor)
 
 
