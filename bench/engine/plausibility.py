@@ -77,7 +77,7 @@ class Plausibility:
         """Where one common-mode point would tell a weak board from a relay stuck in that mode."""
         if any(mode == Mode.COMMON_MODE for mode, _ in self.response.gains):
             return None
-        if not self._hz or any(self._share(node) >= _MISSING for node in self._nodes):
+        if not self._hz or self._nodes[0] not in self.unlike_the_design():
             return None
         resolved = [
             (nominal(gain.magnitude), frequency_hz)

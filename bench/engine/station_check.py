@@ -51,7 +51,7 @@ class StationCheck:
 
     def steps(self) -> Iterator[Step]:
         """Each as it finishes. Those that depend on a failed one are left out."""
-        check_wiring(self.rack.station, self.board.nodes, [])
+        check_wiring(self.rack.station, self.board.nodes, [Mode.DIFFERENTIAL])
         identities = [self._attempt(role, self._identify, role) for role in ("generator", "scope")]
         yield from identities
         if any(step.outcome == "failed" for step in identities):
@@ -106,6 +106,7 @@ class StationCheck:
     def _modes(self) -> list[Mode]:
         fixture = self.rack.station.fixture
         modes = list(fixture.relays) or [Mode.DIFFERENTIAL, Mode.COMMON_MODE]
+        modes = [m for m in (Mode.DIFFERENTIAL, Mode.COMMON_MODE, Mode.SHORTED) if m in modes]
         return [m for m in modes if m != Mode.COMMON_MODE or self.board.levels.common_mode]
 
     def _stimulus_modes(self) -> list[Mode]:
@@ -131,9 +132,13 @@ class StationCheck:
             )
         return "ok", seen
 
+    def _shorted_level_vpp(self) -> float:
+        return min(self._level_vpp(), self.board.levels.max_differential)
+
     def _watch(self, mode: Mode, frequency_hz: float) -> tuple[float, float, float]:
-        """The amplitude and frequency seen, as shares of those set, and the amplitude's accuracy."""
-        meter, level_vpp = self._meter, self._level_vpp()
+        """The amplitude and frequency seen, as shares of those set, and the former's accuracy."""
+        meter = self._meter
+        level_vpp = self._shorted_level_vpp() if mode == Mode.SHORTED else self._level_vpp()
         meter.source.apply(mode, Sine(frequency_hz, level_vpp / meter.source.attenuation(mode)))
         span = Span(-level_vpp / 2, level_vpp / 2).stretched(1.1)
         recording = meter.recorder.record({STIMULUS: span}, 5 / frequency_hz, frequency_hz)
@@ -142,7 +147,7 @@ class StationCheck:
         model.lock_to_stimulus(trace.volts)
         fit = model.fit(trace.volts, trace.step_v)
         seen_vpp, clock_ratio = 2 * abs(fit.tones[0].phasor_v), model.clock_ratio
-        if fit.residual_v.std() > 0.05 * level_vpp:  # too far off to lock to
+        if fit.residual_v.std() > 0.05 * level_vpp + 1e-3:  # too far off to lock to
             spectrum = abs(np.fft.rfft(trace.volts - trace.volts.mean(), 16 * len(trace.volts)))
             strongest_hz = spectrum.argmax() / (16 * len(trace.volts) * recording.interval_s)
             seen_vpp, clock_ratio = 8**0.5 * trace.volts.std(), strongest_hz / frequency_hz
@@ -170,10 +175,15 @@ class StationCheck:
     def _prove_mode(self, mode: Mode) -> tuple[Outcome, str]:
         if not self._can_switch:
             return "unproven", "The fixture is rewired by hand. Run this in a terminal."
+        if (
+            mode == Mode.SHORTED
+            and self._shorted_level_vpp() < self.rack.generator.abilities.min_amplitude_vpp
+        ):
+            return "unproven", "The generator cannot go as low as the board allows in this mode."
         share, _, accuracy = self._watch(mode, _TONES_HZ[-1])
         seen = f"The stimulus channel shows {share:.1%} of the generator's level."
         if mode == Mode.SHORTED:
-            if share < _MOST_LEAK:
+            if share < 0.2:
                 return "ok", seen
             return self._prove_short_through_the_board(seen)
         if abs(share - 1) > accuracy:
@@ -186,12 +196,12 @@ class StationCheck:
         node = list(meter.wiring.placement)[-1]
         swings_v = {}
         for mode in (Mode.DIFFERENTIAL, Mode.SHORTED):
-            level_vpp = self._level_vpp() / meter.source.attenuation(mode)
+            level_vpp = self._shorted_level_vpp() / meter.source.attenuation(mode)
             swings_v[mode] = self._read(mode, level_vpp).fits[node].tones[0]
         driven, shorted = swings_v.values()
         if not driven.is_resolved:
             return "unproven", f"{seen} Fit a good board, to see whether its inputs are shorted."
-        if abs(shorted.phasor_v) > 0.1 * abs(driven.phasor_v):
+        if shorted.is_resolved and abs(shorted.phasor_v) > 0.3 * abs(driven.phasor_v):
             return "failed", f"{seen} The board's {node} still has it too. Check this mode's relay."
         return "ok", f"The board's {node} falls silent."
 

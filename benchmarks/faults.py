@@ -1,0 +1,174 @@
+"""Seeded runs on a bench with random faults, on good and bad boards.
+
+Each run has a random scope, generator and transport, and one or two of the mishaps in
+instruments/virtual/mishaps.py, at a random message. The truth is the small-signal solution of the
+circuit that was in the fixture.
+"""
+
+import argparse
+import os
+import tempfile
+import time
+from collections import Counter, defaultdict
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from bench.config.board import load_board
+from bench.design import small_signal
+from bench.engine.procedures import find_procedure
+from bench.engine.session import Session
+from bench.engine.simulation import Simulation
+from instruments.virtual.bench import Setup, twins
+from instruments.virtual.mishaps import MISHAPS, befall, when
+
+BOARD = load_board("chalmers")
+BAD_PARTS = ["R7=10k", "R7=130k", "R1=open", "C1=100n", "C3=open", "R4B=30k", "U4=dead", "U5=high"]
+LEFT_BEHIND = [
+    "load_50_ohm",
+    "vrms_units",
+    "modulation_on",
+    "output_left_on",
+    "probe_10x",
+    "ac_coupling",
+    "channels_inverted",
+    "roll_mode",
+    "reply_left_behind",
+]
+MISWIRED = ["probes_swapped", "stuck_in_common_mode"]  # before the board goes in
+DEAF = {"unplugged", "hangs"}
+HANG_S = 120
+
+
+@contextmanager
+def impatient_session(results, board=BOARD, faults=(), seed=None, timeout_s=0.2, **setup):
+    """Time-outs run in real time, even on the virtual clock."""
+    with Session(board, Simulation(tuple(faults), seed, Setup(**setup)), Path(results)) as session:
+        if not setup.get("vxi11"):  # that twin reports a time-out at once
+            session.station = session.station.model_copy(update={"timeout_s": timeout_s})
+            session.rack.station = session.station
+        yield session
+
+
+def wrong_numbers(record, circuit):
+    """The points that are further from the truth than twice their uncertainty (k = 4)."""
+    model, wrong = small_signal(BOARD, circuit), []
+    for point in record.points:
+        for name, phase, solve in (
+            ("a_dm", "phase_deg", model.differential),
+            ("a_cm", "cm_phase_deg", model.common_mode),
+        ):
+            true = complex(solve([point.node], [point.frequency_hz])[0, 0])
+            value, u = getattr(point, name), getattr(point, f"{name}_u")
+            if value is None:
+                continue
+            if getattr(point, f"{name}_is_bound"):
+                is_wrong = abs(true) > 1.5 * value
+            else:
+                turn = np.angle(true * np.exp(-1j * np.radians(getattr(point, phase))), deg=True)
+                is_wrong = abs(value - abs(true)) > 2 * u
+                is_wrong |= abs(turn) > 3 * getattr(point, f"{phase}_u") + 1
+            if is_wrong:
+                wrong.append(f"{name}.{point.node}@{point.frequency_hz:g}Hz")
+    return wrong
+
+
+def is_output_on(bench):
+    bench.clock.now_s()  # lets the twins act on all that they were sent
+    return bench.generator.output.on
+
+
+def draw_mishap(random, bench, session):
+    name = str(random.choice([*MISHAPS, "stop"]))
+    role = str(random.choice(["scope", "generator"]))
+    if not hasattr(getattr(bench, role), "execute"):  # it is built into the scope
+        role = "scope"
+    after = int(random.integers(170 if role == "scope" else 24))
+    after *= name not in LEFT_BEHIND + MISWIRED and random.random() < 0.8
+    count = bench.scope.channel_count
+    channels = tuple(int(n) for n in random.permutation(count)[:2] + 1)
+    if name == "probe_off":
+        # The last probe, off from the start, is a dead last stage to any test. On a two-channel
+        # scope the operator puts the other probe back with each move.
+        channels = (int(random.integers(1, count)),)
+    if name == "probes_swapped" and count == 2:
+        name, channels = "probe_off", (1,)
+    if name == "stop":
+        when(getattr(bench, role), after or 1, session.stop)
+    else:
+        befall(bench, name, role, after, channels)
+    return name, role, after, channels
+
+
+def trial(seed, results):
+    random = np.random.default_rng([4, seed])
+    faults = [str(random.choice(BAD_PARTS))] if random.random() < 0.4 else []
+    scope = str(random.choice(sorted(twins("scopes"))))
+    generators = [
+        name
+        for name, twin in sorted(twins("generators").items())
+        if getattr(twin, "host", scope) == scope
+    ]
+    setup = {
+        "scope": scope,
+        "generator": str(random.choice(generators)),
+        "vxi11": bool(random.random() < 0.4),
+    }
+    procedure = "freq_response" if random.random() < 0.1 else "production"
+    with impatient_session(results, faults=faults, seed=seed, **setup) as session:
+        bench = session.virtual_bench
+        mishaps = [draw_mishap(random, bench, session) for _ in range(1 + (random.random() < 0.3))]
+        started_s = time.monotonic()
+        record, _ = session.run(find_procedure(procedure))
+        took_s = time.monotonic() - started_s
+        is_deaf = any(
+            name in DEAF and (role == "generator" or not hasattr(bench.generator, "execute"))
+            for name, role, *_ in mishaps
+        )
+        # A faulty board may clip or saturate, which a small-signal truth knows nothing of.
+        is_linear = not faults or faults[0] in ("R7=10k", "R1=open", "C1=100n", "C3=open")
+        wrong = wrong_numbers(record, bench.rig.board) if is_linear else []
+        is_on = is_output_on(bench)
+    defects = {
+        "wrong PASS": record.verdict == "PASS" and bool(faults or wrong),
+        "good board failed": record.verdict == "FAIL" and not faults,
+        "wrong number": bool(wrong),
+        "hang": took_s > HANG_S,
+        "output left on, and reachable": is_on and not is_deaf,
+        "output left on without a warning": is_on and "by hand" not in " ".join(record.warnings),
+        "ERROR from an unhandled exception": ".py" in (record.error or ""),
+    }
+    story = f"seed {seed}: {procedure} {setup} {faults} {mishaps} -> {record.verdict}"
+    return record, bool(faults), defects, took_s, f"{story} {record.error or ''} {wrong[:3]}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=500)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--verbose", action="store_true", help="describe every run")
+    options = parser.parse_args()
+    verdicts, totals, longest_s = defaultdict(Counter), Counter(), 0.0
+    for seed in range(options.first_seed, options.first_seed + options.count):
+        with tempfile.TemporaryDirectory() as folder:
+            os.environ["AMPBENCH_HOME"] = folder
+            record, is_bad, defects, took_s, story = trial(seed, folder)
+        verdicts[is_bad][record.verdict] += 1
+        totals.update({name: int(found) for name, found in defects.items()})
+        longest_s = max(longest_s, took_s)
+        if options.verbose or any(defects.values()):
+            print(story, [name for name, found in defects.items() if found], flush=True)
+    columns = ["PASS", "FAIL", "INCONCLUSIVE", "ERROR", "ABORTED"]
+    print(f"| Boards | {' | '.join(columns)} |\n|{'---|' * 6}")
+    for is_bad, label in ((False, "good"), (True, "bad")):
+        print(f"| {label} | {' | '.join(str(verdicts[is_bad][each]) for each in columns)} |")
+    print(f"\n| Of {options.count} runs | Count |\n|---|---|")
+    for name, count in totals.items():
+        print(f"| {name} | {count} |")
+    print(f"\nThe longest run took {longest_s:.1f} s of real time.")
+    raise SystemExit(any(totals.values()))
+
+
+if __name__ == "__main__":
+    main()
