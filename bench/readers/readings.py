@@ -10,7 +10,7 @@ from bench.errors import InputError, suggest
 from bench.limits import Measurement
 from bench.readers.headings import label_of
 from bench.readers.numbers import Decimal
-from bench.record import Chart, Point, Record
+from bench.record import Chart, Check, Point, Record
 from instruments.modes import Mode
 
 DEFAULT_NODE = "out"
@@ -73,7 +73,8 @@ class Readings:
     doubts: list[str] = field(default_factory=list)  # warnings that rule out a PASS
     simulated: bool = False
     points: list[Point] = field(default_factory=list)  # of our own exports, as they were written
-    record: Record | None = None  # of the past run that they come from
+    checks: dict[str, Check] = field(default_factory=dict)  # likewise, by name
+    records: list[Record] = field(default_factory=list)  # of the past runs that they come from
 
 
 def name_nodes(

@@ -1,0 +1,63 @@
+"""The options that settle a file's ambiguities, checked before any file is read."""
+
+import math
+from collections.abc import Sequence
+
+from bench.config.board import STIMULUS, Board
+from bench.config.quantities import parse_quantity
+from bench.errors import InputError, suggest
+from bench.readers.cells import UNIT_KINDS
+from bench.readers.numbers import Decimal, parse_unit
+from bench.readers.readings import board_node
+
+
+def positive(text: str, unit: str, option: str) -> float:
+    try:
+        value = float(parse_quantity(text, unit))
+    except ValueError as error:
+        raise InputError(f"{option}: {error}.") from None
+    if not 0 < value < math.inf:
+        raise InputError(f"{option}: {text} is not above zero. Correct it.")
+    return value
+
+
+def decimal_mark(text: str) -> Decimal:
+    name = {".": "point", "dot": "point", ",": "comma"}.get(text, text.lower())
+    if name not in list(Decimal):
+        raise InputError(f"--decimal: there is no mark called {text}. {suggest(text, Decimal)}")
+    return Decimal(name)
+
+
+def units_by_kind(texts: Sequence[str]) -> dict[str, str]:
+    units = {kind.lower(): unit for kind, unit in _pairs(texts, "--unit input=mV")}
+    for kind, unit in units.items():
+        if kind not in UNIT_KINDS:
+            raise InputError(f"--unit: {kind} is no kind of column. {suggest(kind, UNIT_KINDS)}")
+        try:
+            if parse_unit(unit).base not in UNIT_KINDS[kind]:
+                raise ValueError(f"{kind} is in {' or '.join(UNIT_KINDS[kind])}, not in {unit}")
+        except ValueError as error:
+            raise InputError(f"--unit: {error}.") from None
+    return units
+
+
+def channels_by_node(texts: Sequence[str], board: Board | None) -> dict[str, str]:
+    channels = {
+        STIMULUS
+        if node.lower() in (STIMULUS, "input")
+        else board_node(node, "--channel", board): name
+        for node, name in _pairs(texts, "--channel out3=CH4")
+    }
+    if len({name.lower() for name in channels.values()}) < len(channels):
+        raise InputError("--channel gives one channel to two nodes. Give each its own.")
+    return channels
+
+
+def _pairs(texts: Sequence[str], example: str) -> list[tuple[str, str]]:
+    pairs = []
+    for text in (part for text in texts for part in text.split(",")):
+        key, _, value = (part.strip() for part in text.partition("="))
+        if not (key and value):
+            raise InputError(f"{text!r} is not NAME=VALUE. Write it as in {example}.")
+        pairs.append((key, value))
+    return pairs

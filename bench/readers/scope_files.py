@@ -1,0 +1,158 @@
+"""Gains from waveforms that a scope saved: one tone in each capture."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bench.analysis.response import Gain
+from bench.analysis.search import MOST_DISTORTION, FoundTone, NoToneError, find_tone
+from bench.analysis.tones import Tone
+from bench.config.board import STIMULUS
+from bench.design import Design
+from bench.errors import InputError
+from bench.limits import Measurement
+from bench.readers.headings import Role, mode_in, parse_heading
+from bench.readers.readings import Choices, Reading, Readings, channel_label, name_nodes
+from bench.readers.sweeps import OPTIONS, mode_note
+from bench.readers.waveforms import Waveform
+from bench.record import Chart, Series
+from instruments.modes import Mode
+
+_CHART_BINS = 1000
+_BOARD_TOLERANCE = 0.005  # a tone this near to one of the board's frequencies is that one
+_ROUND_TOLERANCE = 5e-4
+
+
+def are_one_capture(one: Waveform, other: Waveform) -> bool:
+    """Tektronix scopes save each channel in a file of its own."""
+    lengths = {len(volts) for waveform in (one, other) for volts in waveform.channels.values()}
+    return (
+        len(other.channels) == len(lengths) == 1
+        and not one.channels.keys() & other.channels.keys()
+        and np.allclose(
+            [one.interval_s, one.start_s], [other.interval_s, other.start_s], rtol=1e-4, atol=0
+        )
+    )
+
+
+def read_capture(
+    waveform: Waveform, path: Path, choices: Choices, readings: Readings, place: str = ""
+) -> None:
+    """`place` is the path within the folder that the user gave, which may name the mode."""
+    readings.warnings += waveform.warnings
+    mode = choices.mode or mode_in(place or path.stem) or Mode.DIFFERENTIAL
+    stimulus = _stimulus(waveform, path, choices, mode)
+    tails_s = Design(choices.board).tails_s if choices.board else []
+    try:
+        found = find_tone(
+            waveform.channels,
+            stimulus or next(iter(waveform.channels)),
+            waveform.interval_s,
+            tails_s,
+        )
+    except NoToneError as error:
+        advice = " If another channel has the input, name it, as in --channel stimulus=CH2."
+        reason = f"has no usable sine: {error}.{advice * (len(waveform.channels) > 1)}"
+        return _describe(waveform, path, reason, readings)
+    frequency_hz = _nominal_hz(found.frequency_hz, choices)
+    if stimulus:
+        fed, scale = found.fits[stimulus].tones[0], choices.input_scale(mode)
+        readings.notes.append(f"{stimulus} was taken as the input. --channel changes that.")
+    elif mode in choices.levels_vpp:
+        fed, scale = Tone(choices.levels_vpp[mode] / 2, 0, 0), 1.0
+    else:
+        level_vpp = 2 * abs(next(iter(found.fits.values())).tones[0].phasor_v)
+        reason = (
+            f"has a sine of {level_vpp:.4g} Vpp at {frequency_hz:g} Hz on its one channel. For a "
+            f"gain, save the input too, or give its level, as in {OPTIONS[mode]}-level 5mV."
+        )
+        return _describe(waveform, path, reason, readings)
+    labels = {name: channel_label(name) for name in waveform.channels if name != stimulus}
+    nodes = name_nodes(list(labels.values()), path, choices, readings)
+    for name, label in labels.items():
+        if label in nodes:
+            gain = Gain.between(found.fits[name].tones[0], fed, 1 / (choices.post_gain or 1), scale)
+            gain = gain if stimulus else replace(gain, phase_rad=None)
+            readings.gains.append(Reading(mode, nodes[label], frequency_hz, gain))
+            _check_distortion(found, name, path, readings)
+    if not choices.mode and not mode_in(place or path.stem):
+        readings.notes.append(mode_note("A waveform whose name gives no mode", mode))
+    readings.notes.append(
+        "Uncertainties from saved waveforms cover noise alone. The scope's gain accuracy is unknown."
+    )
+    if any(abs(frequency_hz / mains_hz - 1) < 0.01 for mains_hz in (50, 60)):
+        readings.warnings.append(
+            f"{path}: mains hum at {frequency_hz:g} Hz cannot be told from the response."
+        )
+
+
+def _stimulus(waveform: Waveform, path: Path, choices: Choices, mode: Mode) -> str | None:
+    """None where no channel watches the input."""
+    by_label = {channel_label(name): name for name in waveform.channels}
+    for node, wanted in choices.channels.items():
+        if wanted.lower() in waveform.channels and node == STIMULUS:
+            return wanted.lower()
+        if node == STIMULUS:
+            if channel_label(wanted) not in by_label:
+                raise InputError(
+                    f"{path} has no channel {wanted}. Give --channel one of "
+                    f"{', '.join(waveform.channels)}."
+                )
+            return by_label[channel_label(wanted)]
+    taken = {channel_label(name) for name in choices.channels.values()}
+    free = [name for name in waveform.channels if channel_label(name) not in taken]
+    inputs = [name for name in free if parse_heading(name).role is Role.INPUT]
+    if len(waveform.channels) == 1 or (mode in choices.levels_vpp and not inputs):
+        return None
+    return next(iter(inputs + free), None)
+
+
+def _nominal_hz(measured_hz: float, choices: Choices) -> float:
+    """What the generator was set to, so that captures of one frequency meet."""
+    board_hz = choices.board.frequencies_hz if choices.board else ()
+    settings = [
+        *((frequency_hz, _BOARD_TOLERANCE) for frequency_hz in board_hz),
+        (float(f"{measured_hz:.2g}"), 2 * _ROUND_TOLERANCE),
+        (float(f"{measured_hz:.3g}"), _ROUND_TOLERANCE),
+    ]
+    near = (hz for hz, tolerance in settings if abs(hz / measured_hz - 1) < tolerance)
+    return next(near, float(f"{measured_hz:.4g}"))
+
+
+def _check_distortion(found: FoundTone, name: str, path: Path, readings: Readings) -> None:
+    if found.distortions[name] > MOST_DISTORTION:
+        readings.doubts.append(
+            f"{path}: {name} is clipped or distorted, with harmonics of "
+            f"{found.distortions[name]:.0%}. Lower the level or widen the range, and save it again."
+        )
+
+
+def _describe(waveform: Waveform, path: Path, reason: str, readings: Readings) -> None:
+    """What a capture that gives no gain does hold."""
+    count = len(next(iter(waveform.channels.values())))
+    spans = "; ".join(
+        f"{name} spans {volts.min():.7g} to {volts.max():.7g} V"
+        for name, volts in waveform.channels.items()
+    )
+    readings.warnings.append(
+        f"{path} {reason} It holds {count} samples, {waveform.interval_s:.6g} s apart from "
+        f"{waveform.start_s:.6g} s: {spans}."
+    )
+    series = []
+    for name, volts in waveform.channels.items():
+        for family, value in (("min_v", volts.min()), ("max_v", volts.max())):
+            readings.measurements.append(Measurement(f"{family}.{path.stem}.{name}", value, "V"))
+        # The least and the most of each stretch, so that no peak is lost.
+        edges = np.linspace(0, count, min(count, _CHART_BINS) + 1).astype(int)
+        picks = np.unique(
+            [
+                start + np.array([volts[start:end].argmin(), volts[start:end].argmax()])
+                for start, end in zip(edges[:-1], edges[1:], strict=True)
+            ]
+        )
+        times_s = waveform.start_s + picks * waveform.interval_s
+        series.append(Series(label=name, x=times_s.tolist(), y=volts[picks].tolist()))
+    readings.charts.append(
+        Chart(title=path.name, x_label="Time (s)", y_label="Voltage (V)", series=tuple(series))
+    )
