@@ -1,22 +1,50 @@
 """The part of taking a record that is the same on every scope."""
 
+import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
+from typing import ClassVar, NamedTuple
+
+import numpy as np
 
 from instruments.driver import Driver
 from instruments.errors import CaptureError, InstrumentError
 from instruments.link import Link
-from instruments.roles import Capture, Identity, Range, ScopeAbilities, Trace
+from instruments.roles import Capture, Floats, Identity, Range, ScopeAbilities, Trace
+
+SHORT_HOLDOFF = "1E-7"  # within every family's range
 
 _POLL_S = 0.005
+_STALE_STATUS_S = 1.0
+_FORCE_AGAIN_S = 0.25
 _PATIENCE_S = 3.0
+_SCREEN_EDGE_DIVISIONS = 3.95
+_LEAST_OFFSET_LIMIT_V = 0.45
 
 
 class Phase(Enum):
     BUSY = auto()  # filling the record, before or after the trigger
     ARMED = auto()  # waiting for a trigger
     STOPPED = auto()
+
+
+class Layout(NamedTuple):
+    """The record that a scope has been set to take."""
+
+    screen_s: float
+    duration_s: float  # may be longer than the screen
+    points: int
+
+
+class Samples(NamedTuple):
+    """One channel of a record, decoded."""
+
+    interval_s: float
+    volts: Floats
+    step_v: float  # of the converter, not of the word that carries it
+    at_limit: bool  # some code is the highest or the lowest there is
 
 
 def steps(lowest: float, highest: float, digits: Sequence[float] = (1, 2, 5)) -> tuple[float, ...]:
@@ -30,28 +58,56 @@ def at_least(wanted: float, choices: Sequence[float]) -> float:
     return next((choice for choice in choices if choice >= wanted * 0.9999), choices[-1])
 
 
+def preamble_fields(reply: str) -> list[float]:
+    """The ten numbers with which Rigol and Keysight describe a record."""
+    try:
+        fields = [float(field) for field in reply.split(",")]
+    except ValueError:
+        fields = []
+    if len(fields) != 10:
+        raise CaptureError(f"The scope sent {reply[:60]!r} as a preamble. Restart it.")
+    return fields
+
+
 class ScopeDriver(Driver, ABC):
-    """A family supplies the abstract steps. The trigger is to be in the middle of the record."""
+    """A family supplies its headers and the abstract steps, and puts the trigger mid-record.
+
+    A setting that could change a result is read back. One that could at worst stall a record is
+    only sent, because a query that some firmware lacks is never answered.
+    """
 
     role = "scope"
     abilities: ScopeAbilities
+    divisions = 10
+    timebases_s: tuple[float, ...]
+
+    # In a channel's headers, {} is its number.
+    shown_header: ClassVar[str] = ":CHAN{}:DISP"
+    scale_header: ClassVar[str] = ":CHAN{}:SCAL"
+    offset_header: ClassVar[str] = ":CHAN{}:OFFS"
+    timebase_header: ClassVar[str] = ":TIM:SCAL"
+    offset_sign: ClassVar[int] = -1  # the middle of the screen is at this times the offset
+    command_pause_s: ClassVar[float] = 0.0
+    timebase_pause_s: ClassVar[float] = 0.0
 
     def __init__(self, link: Link, identity: Identity) -> None:
         super().__init__(link, identity)
         self.probes: Mapping[int, float] = {}
         self.ranges: dict[int, Range] = {}
-        self.duration_s = 0.0
-        self._record_request: tuple[float, int] | None = None
+        self.layout = Layout(0.0, 0.0, 0)
+        self._range_requests: dict[int, Range] = {}
+        self._record_request = (0.0, 0)
 
     @abstractmethod
     def _prepare(self) -> None:
-        """Set up the channels in `self.probes`, the acquisition and the transfer format."""
+        """Set up the acquisition and the trigger. `self._show_channels` is part of that."""
 
     @abstractmethod
-    def _set_range(self, channel: int, wanted: Range) -> Range: ...
+    def _prepare_channel(self, channel: int, probe: float) -> None:
+        """Couple DC into 1 MΩ, upright, with this probe factor."""
 
     @abstractmethod
-    def _set_record(self, duration_s: float, points: int) -> float: ...
+    def _set_record(self, duration_s: float, points: int) -> Layout: ...
 
     @abstractmethod
     def _arm(self) -> None: ...
@@ -63,16 +119,20 @@ class ScopeDriver(Driver, ABC):
     def _force_trigger(self) -> None: ...
 
     @abstractmethod
-    def _read(self, channel: int) -> tuple[float, Trace]:
-        """The sample interval and the samples of a finished record."""
+    def _read(self, channel: int) -> Samples: ...
 
     def prepare(self, probes: Mapping[int, float]) -> None:
-        self.probes, self.ranges, self._record_request = dict(probes), {}, None
+        self.probes, self.ranges = dict(probes), {}
+        self._range_requests, self._record_request = {}, (0.0, 0)
         self._prepare()
 
     def set_range(self, channel: int, wanted: Range) -> Range:
-        if self.ranges.get(channel) != wanted:
-            self.ranges[channel] = self._set_range(channel, wanted)
+        if wanted not in (self._range_requests.get(channel), self.ranges.get(channel)):
+            self._range_requests.pop(channel, None)
+            self.ranges.pop(channel, None)
+            scale_v = self.ensure_number(self.scale_header.format(channel), wanted.scale_v)
+            self.ranges[channel] = Range(scale_v, self._set_centre(channel, wanted))
+            self._range_requests[channel] = wanted
         return self.ranges[channel]
 
     def set_record(self, duration_s: float, points: int) -> float:
@@ -82,43 +142,169 @@ class ScopeDriver(Driver, ABC):
                 f"most, and {duration_s:g} s are needed. Raise the lowest frequency."
             )
         if self._record_request != (duration_s, points):
-            self.duration_s = self._set_record(duration_s, points)
+            self._record_request = (0.0, 0)
+            self.layout = self._set_record(duration_s, points)
             self._record_request = (duration_s, points)
-        return self.duration_s
+        return self.layout.duration_s
 
     def capture(self, meanwhile: Callable[[], None] | None = None) -> Capture:
-        self._acquire(meanwhile)
-        records = {channel: self._read(channel) for channel in self.probes}
-        shapes = {(interval_s, len(trace.volts)) for interval_s, trace in records.values()}
-        interval_s, count = min(shapes)
-        if len(shapes) > 1 or interval_s * count < 0.9 * self.duration_s:
-            raise CaptureError(
-                f"The scope sent a short or empty record ({count} points, {interval_s * count:g} "
-                f"of {self.duration_s:g} s). Restart it."
-            )
-        return Capture(interval_s, {channel: trace for channel, (_, trace) in records.items()})
+        if self._acquire(meanwhile) or self._acquire(meanwhile):
+            return self._fetch()
+        # The status is of no use, so only a change in the samples can show that a record is new.
+        if meanwhile is None:
+            before = self._fetch()
+            if not self._acquire(None):
+                self.clock.sleep(self.layout.duration_s)
+            after = self._fetch()
+            pairs = zip(before.traces.values(), after.traces.values(), strict=True)
+            if not any(np.array_equal(old.volts, new.volts) for old, new in pairs):
+                return after
+        raise CaptureError("The scope stays stopped when it is armed. Restart it.")
 
-    def _acquire(self, meanwhile: Callable[[], None] | None) -> None:
-        armed_s = self.clock.now_s()
+    def _describe(
+        self,
+        scales_v: tuple[float, ...],
+        offset_limits_v: tuple[tuple[float, float], ...],
+        gain_accuracies: tuple[tuple[float, float], ...],
+    ) -> None:
+        # Every maker ends a model's number with its channel count: DS1202Z-E, DSO-X 2024A.
+        channel_count = 2 if re.match(r"\D*\d{2,3}2(?!\d)", self.identity.model) else 4
+        longest_s = self.divisions * self.timebases_s[-1]
+        self.abilities = ScopeAbilities(
+            channel_count, scales_v, offset_limits_v, gain_accuracies, longest_s
+        )
+
+    def _send(self, *commands: str) -> None:
+        for command in commands:
+            self.link.write(command)
+            self.clock.sleep(self.command_pause_s)
+
+    def _choose(self, header: str, keyword: str) -> None:
+        """`keyword` is spelt as in a guide, `NORMal`; either form may be read back."""
+        short = re.sub("[a-z]", "", keyword)
+        self.ensure(header, short, short, keyword)
+
+    def _switch(self, header: str, on: bool) -> None:
+        self.ensure(header, *(("ON", "ON", "1", "+1") if on else ("OFF", "OFF", "0", "+0")))
+
+    def _select(self, header: str, prefix: str, channel: int) -> None:
+        """Read back, or a dropped command would pass one channel's samples off as another's."""
+        self.insist(
+            f"{header} {prefix}{channel}",
+            lambda: self.link.query(f"{header}?").upper(),
+            lambda source: source.startswith("C") and source.endswith(str(channel)),
+        )
+
+    def _number(self, query: str) -> float:
+        return self.link.query_float(query)
+
+    def _show_channels(self) -> None:
+        for channel in range(1, self.abilities.channel_count + 1):
+            self._switch(self.shown_header.format(channel), channel in self.probes)
+        for channel, probe in self.probes.items():
+            self._prepare_channel(channel, probe)
+
+    def _set_centre(self, channel: int, wanted: Range) -> float:
+        header, offset_v = self.offset_header.format(channel), self.offset_sign * wanted.centre_v
+
+        def read() -> float:
+            return self._number(f"{header}?")
+
+        def is_right(actual_v: float) -> bool:
+            return math.isclose(actual_v, offset_v, rel_tol=1e-3, abs_tol=wanted.scale_v / 20)
+
+        def is_clamped(actual_v: float) -> bool:
+            # A model with less offset than its family still measures truly, on a wider range.
+            reach_v = actual_v * math.copysign(1, offset_v)
+            return _LEAST_OFFSET_LIMIT_V * self.probes[channel] < reach_v < abs(offset_v)
+
+        actual_v = read()
+        if not is_right(actual_v):
+            command = f"{header} {offset_v + 0:.9g}"
+            actual_v = self.insist(command, read, lambda v: is_right(v) or is_clamped(v))
+        return self.offset_sign * actual_v + 0
+
+    def _set_timebase(self, duration_s: float) -> float:
+        """Return the width of the screen."""
+        needed_s = duration_s / self.divisions
+        timebase_s = at_least(needed_s, self.timebases_s)
+
+        def read(pause_s: float = self.timebase_pause_s) -> float:
+            self.clock.sleep(pause_s)
+            return self._number(f"{self.timebase_header}?")
+
+        def is_right(actual_s: float) -> bool:
+            return 0.999 * needed_s <= actual_s <= 1.3 * timebase_s  # 5 will do for 4
+
+        actual_s = read(0.0)
+        if not is_right(actual_s):
+            actual_s = self.insist(f"{self.timebase_header} {timebase_s:g}", read, is_right)
+        return actual_s * self.divisions
+
+    def _acquire(self, meanwhile: Callable[[], None] | None) -> bool:
+        """Take one record. False if the scope was never seen to start."""
         self._arm()
+        armed_s = self.clock.now_s()
         # Until the status leaves "stopped", it and the samples belong to the previous record.
         while self._phase() is Phase.STOPPED:
-            if self.clock.now_s() > armed_s + 1.0:
-                raise CaptureError("The scope stays stopped when it is armed. Restart it.")
+            if self.clock.now_s() > armed_s + _STALE_STATUS_S:
+                return False
             self.clock.sleep(_POLL_S)
         if meanwhile:
             meanwhile()
+        self._finish(armed_s)
+        return True
+
+    def _finish(self, armed_s: float) -> None:
+        clock, (screen_s, duration_s, _) = self.clock, self.layout
         # No trigger is accepted, forced or not, before the first half of the record is full.
-        self.clock.sleep_until(armed_s + self.duration_s / 2)
-        deadline_s = self.clock.now_s() + 2 * self.duration_s + _PATIENCE_S
-        while self.clock.now_s() < deadline_s:
-            phase = self._phase()
-            if phase is Phase.STOPPED and self.clock.now_s() >= armed_s + 0.95 * self.duration_s:
+        clock.sleep_until(armed_s + screen_s / 2)
+        deadline_s = clock.now_s() + 2 * duration_s + _PATIENCE_S
+        overdue_s, forced_s = armed_s + 1.2 * duration_s + 1, -math.inf
+        while clock.now_s() < deadline_s:
+            phase, now_s = self._phase(), clock.now_s()
+            if phase is Phase.STOPPED and now_s >= armed_s + 0.95 * screen_s:
                 return
-            if phase is Phase.ARMED:
+            if (phase is Phase.ARMED or now_s > overdue_s) and now_s > forced_s + _FORCE_AGAIN_S:
                 self._force_trigger()
-            self.clock.sleep(max(_POLL_S, self.duration_s / 200))
+                forced_s = clock.now_s()
+            elif phase is Phase.BUSY and now_s < forced_s + screen_s / 2:
+                clock.sleep_until(forced_s + screen_s / 2)
+            else:
+                clock.sleep(max(_POLL_S, duration_s / 400))
         raise CaptureError(
-            f"The scope did not finish a {self.duration_s:g} s record. "
+            f"The scope did not finish a {duration_s:g} s record. "
             "Take it out of roll mode, or restart it."
         )
+
+    def _fetch(self) -> Capture:
+        records = {channel: self._read(channel) for channel in self.probes}
+        shapes = {(len(samples.volts), samples.interval_s) for samples in records.values()}
+        count, interval_s = min(shapes)
+        screen_s, duration_s, points = self.layout
+        is_sparse = count < 0.45 * min(points, self._record_request[1])
+        if len(shapes) > 1 or is_sparse or not interval_s * count >= 0.9 * screen_s:
+            raise CaptureError(
+                f"The scope sent a short or empty record ({count} points, {interval_s * count:g} "
+                f"of {screen_s:g} s). Restart it."
+            )
+        if interval_s * count > 5 * duration_s:
+            raise CaptureError("The scope sent a record from another timebase. Restart it.")
+        return Capture(interval_s, {n: self._trace(n, each) for n, each in records.items()})
+
+    def _trace(self, channel: int, samples: Samples) -> Trace:
+        range_, (_, volts, step_v, at_limit) = self.ranges[channel], samples
+        if not (0 < step_v < range_.scale_v and np.isfinite(volts).all()):
+            raise CaptureError(f"The scope sent no valid scale for channel {channel}. Restart it.")
+        above_v = volts - range_.centre_v
+        edge_v = _SCREEN_EDGE_DIVISIONS * range_.scale_v
+        clipped = at_limit or any(_piles_up(side * above_v, edge_v, step_v) for side in (1, -1))
+        return Trace(volts, step_v, clipped, range_)
+
+
+def _piles_up(volts: Floats, edge_v: float, step_v: float) -> bool:
+    """Whether the top is flat at the screen's edge or beyond: not all converters reach the rail."""
+    top_v = volts.max()
+    levels_down = (top_v - volts[volts > top_v - 1.5 * step_v]) / step_v
+    at_top, just_below = np.sum(levels_down < 0.5), np.sum(levels_down >= 0.5)
+    return bool(top_v >= edge_v and at_top > 4 * just_below + 8)

@@ -1,0 +1,99 @@
+"""What Rigol's families share."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from instruments.errors import CaptureError
+from instruments.scopes.base import (
+    SHORT_HOLDOFF,
+    Layout,
+    Phase,
+    Samples,
+    ScopeDriver,
+    preamble_fields,
+)
+
+_PHASES = {"STOP": Phase.STOPPED, "WAIT": Phase.ARMED}
+_RAW_MODE = 2
+_LONGEST_RECORD_SCREENS = 4
+
+
+class RigolScope(ScopeDriver):
+    timebase_header = ":TIM:MAIN:SCAL"
+    sample_bytes: ClassVar[int]
+    codes_per_step: ClassVar[float]
+    points_per_read: ClassVar[int]
+
+    @abstractmethod
+    def _depth_for(self, points: int) -> int: ...
+
+    def _prepare(self) -> None:
+        self._send("*CLS", ":TIM:DEL:ENAB OFF", ":TRIG:MODE EDGE", f":TRIG:HOLD {SHORT_HOLDOFF}")
+        self._choose(":TIM:MODE", "MAIN")
+        self._choose(":ACQ:TYPE", "NORMal")
+        self.ensure_number(":TIM:MAIN:OFFS", 0, tolerance=1e-9)
+        self._show_channels()
+        self.drain_errors()
+
+    def _prepare_channel(self, channel: int, probe: float) -> None:
+        self._choose(f":CHAN{channel}:COUP", "DC")
+        self.ensure_number(f":CHAN{channel}:PROB", probe)
+        self._switch(f":CHAN{channel}:INV", False)
+        self._send(f":CHAN{channel}:VERN OFF", f":CHAN{channel}:BWL 20M")
+
+    def _set_record(self, duration_s: float, points: int) -> Layout:
+        depth = self._depth_for(points)
+
+        def read_depth() -> float:
+            reply = self.link.query(":ACQ:MDEP?")
+            return float(reply) if reply[:1].isdigit() else 0  # AUTO
+
+        # A stopped scope ignores a new depth, and gives the rate of the record that it holds.
+        self._send(":TRIG:SWE AUTO", ":RUN")
+        screen_s = self._set_timebase(duration_s)
+        if read_depth() != depth:
+            self._send(":RUN")
+            self.insist(f":ACQ:MDEP {depth}", read_depth, lambda actual: actual == depth)
+        memory_s = depth / max(self._number(":ACQ:SRAT?"), 1e-9)
+        self._send(":STOP")
+        outlasts = screen_s < memory_s <= _LONGEST_RECORD_SCREENS * screen_s
+        return Layout(screen_s, memory_s if outlasts else screen_s, depth)
+
+    def _arm(self) -> None:
+        self._send(":SING")
+
+    def _phase(self) -> Phase:
+        return _PHASES.get(self.link.query(":TRIG:STAT?").upper(), Phase.BUSY)
+
+    def _force_trigger(self) -> None:
+        self._send(":TFOR")
+
+    def _read(self, channel: int) -> Samples:
+        self._select(":WAV:SOUR", "CHAN", channel)
+        self._send(":WAV:MODE RAW", f":WAV:FORM {'WORD' if self.sample_bytes == 2 else 'BYTE'}")
+        data, depth = b"", self.layout.points
+        for start in range(1, depth + 1, self.points_per_read):
+            stop = min(start + self.points_per_read - 1, depth)
+            self._send(f":WAV:STAR {start}", f":WAV:STOP {stop}")
+            piece = self.link.query_block(":WAV:DATA?")
+            # A window that was not taken would shift or repeat samples.
+            if len(piece) != (stop - start + 1) * self.sample_bytes:
+                raise CaptureError(
+                    f"The scope sent a short or empty record ({len(piece) // self.sample_bytes} "
+                    f"of {stop - start + 1} points). Restart it."
+                )
+            data += piece
+        return self.decode(self.link.query(":WAV:PRE?"), data)
+
+    @classmethod
+    def decode(cls, preamble: str, data: bytes) -> Samples:
+        form, mode, _, _, interval_s, _, _, code_v, origin, reference = preamble_fields(preamble)
+        if (form, mode) != (cls.sample_bytes - 1, _RAW_MODE):
+            raise CaptureError("The scope did not switch to raw samples. Restart it.")
+        codes = np.frombuffer(data, f"<u{cls.sample_bytes}").astype(np.float64)
+        margin = cls.codes_per_step - 1
+        at_limit = np.any((codes <= margin) | (codes >= 256**cls.sample_bytes - 1 - margin))
+        volts = (codes - origin - reference) * code_v
+        return Samples(interval_s, volts, code_v * cls.codes_per_step, bool(at_limit))

@@ -1,0 +1,78 @@
+"""Siglent SDS1000X-E, after the Digital Oscilloscopes Programming Guide (the older commands)."""
+
+import numpy as np
+
+from instruments.link import Link
+from instruments.roles import Identity
+from instruments.scopes.base import Layout, Phase, Samples, steps
+from instruments.scopes.siglent import SiglentScope
+
+_CODES_PER_DIVISION = 25
+_MAINS_PERIODS_S = 0.1
+
+
+class SiglentSds1000xe(SiglentScope):
+    name = "siglent_sds1000xe"
+    identity_pattern = r"SIGLENT.*,SDS1\d\d\dX-E"
+    divisions = 14
+    timebases_s = steps(1e-9, 100)
+    shown_header = "C{}:TRA"
+    scale_header = "C{}:VDIV"
+    offset_header = "C{}:OFST"
+    timebase_header = "TDIV"
+    command_pause_s = 0.02
+    timebase_pause_s = 0.05
+
+    def __init__(self, link: Link, identity: Identity) -> None:
+        super().__init__(link, identity)
+        self._describe(
+            scales_v=steps(1e-3, 10),
+            offset_limits_v=((0, 2), (0.2, 20), (2, 200)),
+            gain_accuracies=((0, 0.04), (0.005, 0.03)),
+        )
+
+    def _prepare(self) -> None:
+        self.insist("CHDR OFF", lambda: self.link.query("CHDR?").upper(), "OFF".__eq__)
+        # The guide has no command that forces a trigger, and the mains always gives one.
+        self._send("HSMD OFF", "XYDS OFF", "TRSE EDGE,SR,LINE,HT,OFF")
+        self.ensure("ACQW", "SAMPLING")
+        self.ensure_number("TRDL", 0, tolerance=1e-9)
+        self._show_channels()
+
+    def _prepare_channel(self, channel: int, probe: float) -> None:
+        self.ensure(f"C{channel}:CPL", "D1M")
+        self.ensure_number(f"C{channel}:ATTN", probe)
+        self._switch(f"C{channel}:INVS", False)
+        self._send(f"BWL C{channel},ON")
+
+    def _set_record(self, duration_s: float, points: int) -> Layout:
+        depth = self._set_depth(
+            "MSIZ", points, ["TRMD AUTO"], "7K 70K 700K 7M", "14K 140K 1.4M 14M"
+        )
+        screen_s = self._set_timebase(duration_s)
+        return Layout(screen_s, screen_s, depth)
+
+    def _arm(self) -> None:
+        self._send("WFSU SP,0,NP,0,FP,0", "STOP", "TRMD SINGLE")
+
+    def _phase(self) -> Phase:
+        return self._status("SAST?")
+
+    def _force_trigger(self) -> None:
+        self.clock.sleep(_MAINS_PERIODS_S)
+        if self._phase() is Phase.ARMED:
+            self._send("FRTR")  # from older guides, so a last resort
+
+    def _read(self, channel: int) -> Samples:
+        data = self.link.query_block(f"C{channel}:WF? DAT2")
+        queries = (f"C{channel}:VDIV?", f"C{channel}:OFST?", "SARA?")
+        return self.decode(data, *map(self._number, queries))
+
+    @staticmethod
+    def decode(data: bytes, scale_v: float, offset_v: float, rate_hz: float) -> Samples:
+        # The guide subtracts 255 from codes above 127; every driver in use subtracts 256.
+        codes = np.frombuffer(data, np.int8).astype(np.float64)
+        step_v = scale_v / _CODES_PER_DIVISION
+        interval_s = 1 / rate_hz if rate_hz > 0 else 0.0
+        at_limit = bool(np.any(abs(codes) >= 127))
+        return Samples(interval_s, codes * step_v - offset_v, step_v, at_limit)
