@@ -7,7 +7,7 @@ import numpy as np
 from instruments.roles import Floats
 from instruments.virtual.device import SERIAL, ScpiError, command
 from instruments.virtual.scopes.rigol import VirtualRigol
-from instruments.virtual.scopes.settings import Choice, Number, Switch
+from instruments.virtual.scopes.settings import Choice, Switch
 
 _WORDS_PER_DIVISION = 7500
 _WORDS_PER_STEP = 17.31
@@ -36,7 +36,6 @@ class VirtualDho(VirtualRigol):
         Switch("TIMebase:XY:ENABle", "xy"),
         Switch("TIMebase:VERNier", "time_vernier"),
         Choice("TIMebase:HREFerence:MODE", "time_reference", "CENTer LB RB TRIG USER"),
-        Number("CHANnel#:POSition", "position_divisions"),
     )
 
     def reset(self) -> None:
@@ -78,6 +77,12 @@ class VirtualDho(VirtualRigol):
 
     def _preamble_points(self) -> int:
         return self.last - self.first + 1  # the window, not the depth
+
+    @command("CHANnel#:POSition")
+    def _set_bias(self, n: int, text: str) -> None:
+        """The guide does not say what the bias does to the samples, so it is only checked."""
+        self.channel(n)
+        self.parse_number(text)
 
     @command("*OPC?")
     def _operation_complete(self) -> str:
