@@ -1,6 +1,6 @@
 """Writes a worksheet from top to bottom, in the workbook's look."""
 
-import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -87,8 +87,7 @@ class Sheet:
         """Text over the sheet's width. No program fits a merged row's height, so this does."""
         first = 2 if label else 1
         if look == "prose":
-            room = sum(self.widths[first - 1 :])
-            lines = sum(math.ceil(len(line) * 1.05 / room) or 1 for line in text.split("\n"))
+            lines = _lines(text, sum(self.widths[first - 1 :]))
         self.append([self.cell(label, "label")] * bool(label) + [self.cell(text, look)], lines)
         last = get_column_letter(len(self.widths))
         self.worksheet.merged_cells.add(f"{get_column_letter(first)}{self.rows}:{last}{self.rows}")
@@ -120,7 +119,9 @@ class Sheet:
                 if is_uncertain:
                     is_known = isinstance(cell, Number) and cell.u
                     cells.append(self._table_cell(cell if is_known else None, as_u=True))
-            self.append(cells + [self.cell(row.note or None, "text")] * has_notes)
+            cells += [self.cell(row.note or None, "text")] * has_notes
+            first = _lines(cell_text(row.cells[0]), self.widths[0]) if columns[0].is_text else 1
+            self.append(cells, max(first, _lines(row.note, self.widths[len(cells) - 1])))
 
     def header(self, columns: Sequence[Column], lines: int = 2) -> None:
         cells = [
@@ -142,6 +143,11 @@ class Sheet:
         written = self.cell(cell.u if as_u else cell.value, "number")
         written.number_format = _number_format(cell)
         return written
+
+
+def _lines(text: str, width: float) -> int:
+    """A width counts digits, and the average letter is narrower."""
+    return sum(len(textwrap.wrap(line, int(width))) or 1 for line in text.split("\n"))
 
 
 def _number_format(number: Number) -> str:
