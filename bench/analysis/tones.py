@@ -16,6 +16,7 @@ from instruments.roles import Floats
 _TAIL_TOLERANCE = 0.1  # how far a good board's time constant may be from the design's
 _SIGNIFICANT = 4.0  # standard deviations
 _NOISE_BINS = 60  # on each side of a tone
+_MAINS_HZ = (50, 60)
 _MAINS_DRIFT = 0.01
 
 
@@ -61,7 +62,7 @@ class ToneModel:
         self.interval_s = interval_s
         self.frequencies_hz = np.array(frequencies_hz, dtype=np.float64)
         self.clock_ratio = 1.0  # the generator's frequencies, as this scope sees them
-        self.mains_hz: float | None = None
+        self._hum_fundamentals_hz: list[float] = []
         self._is_gated = envelope is not None
         self._envelope = np.ones(count) if envelope is None else np.nan_to_num(envelope)
         self._kept = np.ones(count) if envelope is None else np.isfinite(envelope) * 1.0
@@ -81,34 +82,52 @@ class ToneModel:
                 return
 
     def lock_to_mains(self, channels: Sequence[Floats], nominal_hz: float) -> None:
-        """Add terms for hum, at the frequency that the most affected channel shows."""
-        if self._duration_s * nominal_hz < 2 or self.interval_s * nominal_hz > 0.45:
+        """Add terms for hum, at the frequency that the most affected channel shows.
+
+        The other mains frequency is added too if it is there, as when `nominal_hz` is wrong.
+        """
+        if self._duration_s * nominal_hz < 2 or self.interval_s * max(_MAINS_HZ) > 0.49:
             return
-        # Shifted down to 0 Hz and summed in blocks, the residual needs only a short transform.
-        block = max(round(0.02 / self.interval_s), 1)
-        starts, shift = np.arange(0, len(self._times_s), block), self._rotation(-nominal_hz)
-        bins_hz = nominal_hz + np.fft.fftfreq(8 * len(starts), block * self.interval_s)
-        reach_hz = max(nominal_hz * _MAINS_DRIFT, bins_hz[1] - bins_hz[0])
-        near = abs(bins_hz - nominal_hz) <= reach_hz
         residuals = [self._solve(volts, []).residual_v for volts in channels]
-        spectra = [
-            abs(np.fft.fft(np.add.reduceat(r * shift, starts), len(bins_hz))[near])
-            / (r.std() + 1e-30)
-            for r in residuals
-        ]
-        worst = int(np.argmax([spectrum.max() for spectrum in spectra]))
-        stands_out = spectra[worst].max() > _SIGNIFICANT * math.sqrt(len(self._times_s))
-        is_long = stands_out and self._duration_s > 1.5
-        self.mains_hz = float(bins_hz[near][spectra[worst].argmax()]) if is_long else nominal_hz
-        self._build()
-        for _ in range(3 if stands_out and len(self._hum_hz) else 0):
-            first_term = 2 * len(self.frequencies_hz)
-            step, _ = self._frequency_step(channels[worst], self._hum_hz, first_term)
-            if abs(self.mains_hz * (1 + step) - nominal_hz) > 2 * reach_hz:
+        lines = {mains_hz: self._strongest_line(residuals, mains_hz) for mains_hz in _MAINS_HZ}
+        threshold = _SIGNIFICANT * math.sqrt(len(self._times_s))
+        strongest_hz = max(lines, key=lambda mains_hz: lines[mains_hz][0])
+        for mains_hz in dict.fromkeys((strongest_hz, nominal_hz)):
+            strength, channel, peak_hz = lines[mains_hz]
+            if strength > threshold and mains_hz == strongest_hz:
+                self._hum_fundamentals_hz.append(peak_hz if self._duration_s > 1.5 else mains_hz)
+                self._build()
+                self._follow_hum(channels[channel], mains_hz)
+            elif mains_hz == nominal_hz:
+                self._hum_fundamentals_hz.append(mains_hz)
+                self._build()
+
+    @property
+    def mains_hz(self) -> float | None:
+        return next(iter(self._hum_fundamentals_hz), None)
+
+    def _strongest_line(self, residuals: list[Floats], mains_hz: float) -> tuple[float, int, float]:
+        """Near a mains frequency: its size over the residual's rms, its channel and frequency."""
+        # Shifted down to 0 Hz and summed in blocks, a residual needs only a short transform.
+        block = max(round(0.02 / self.interval_s), 1)
+        starts, shift = np.arange(0, len(self._times_s), block), self._rotation(-mains_hz)
+        offsets_hz = np.fft.fftfreq(8 * len(starts), block * self.interval_s)
+        near = abs(offsets_hz) <= max(mains_hz * _MAINS_DRIFT, offsets_hz[1])
+        sums = [np.add.reduceat(r * shift, starts) / (r.std() + 1e-30) for r in residuals]
+        spectra = abs(np.fft.fft(sums, len(offsets_hz))[:, near])
+        channel, index = divmod(int(spectra.argmax()), spectra.shape[1])
+        return float(spectra.max()), channel, mains_hz + float(offsets_hz[near][index])
+
+    def _follow_hum(self, volts: Floats, mains_hz: float) -> None:
+        reach_hz = max(2 * mains_hz * _MAINS_DRIFT, 0.25 / self._duration_s)
+        for _ in range(3 if len(self._hum_hz) else 0):
+            step, _ = self._frequency_step(volts, self._hum_hz, 2 * len(self.frequencies_hz))
+            found_hz = self._hum_fundamentals_hz[0] * (1 + step)
+            if abs(found_hz - mains_hz) > reach_hz:
                 return
-            self.mains_hz *= 1 + step
+            self._hum_fundamentals_hz[0] = found_hz
             self._build()
-            if abs(step) * self.mains_hz * self._duration_s < 0.03:
+            if abs(step) * mains_hz * self._duration_s < 0.03:
                 return
 
     def fit(self, volts: Floats, step_v: float = 0.0, tails_s: Sequence[float] = ()) -> Fit:
@@ -150,21 +169,15 @@ class ToneModel:
 
     def _hum_frequencies_hz(self) -> Floats:
         """The first harmonics, and those next to a tone, unless they are too near to tell apart."""
-        if self.mains_hz is None:
-            return np.array([])
-        orders = {1, 2, 3, *(round(f / self.mains_hz) for f in self.frequencies_hz)}
-        lines_hz = [order * self.mains_hz for order in sorted(orders) if 0 < order <= 40]
-        return np.array(
-            [
-                line_hz
-                for line_hz in lines_hz
-                if line_hz * self.interval_s < 0.45
-                and (
-                    self._is_gated
-                    or np.all(abs(self.frequencies_hz - line_hz) * self._duration_s > 0.7)
-                )
-            ]
-        )
+        taken_hz = [] if self._is_gated else self.frequencies_hz.tolist()
+        lines_hz: list[float] = []
+        for mains_hz in self._hum_fundamentals_hz:
+            orders = {1, 2, 3, *(round(f / mains_hz) for f in self.frequencies_hz)}
+            for line_hz in (order * mains_hz for order in sorted(orders) if 0 < order <= 40):
+                gap_hz = min((abs(line_hz - f) for f in taken_hz + lines_hz), default=math.inf)
+                if line_hz * self.interval_s < 0.49 and gap_hz * self._duration_s > 0.7:
+                    lines_hz.append(line_hz)
+        return np.array(lines_hz)
 
     def _frequency_step(
         self, volts: Floats, frequencies_hz: Floats, first_term: int

@@ -29,7 +29,7 @@ def test_one_period_is_fitted_under_a_level_and_a_tail(true_tail_s):
     assert nominal(fit.tail_s) == pytest.approx(true_tail_s, rel=0.02)
 
 
-@pytest.mark.parametrize("hum_hz", [49.7, 49.9, 50.0, 50.1])
+@pytest.mark.parametrize("hum_hz", [49.7, 49.9, 50.0, 50.1, 60.05])
 def test_hum_does_not_leak_into_tones_beside_it(hum_hz):
     volts = cosine(48, 0.1) + cosine(52, 0.1) + cosine(hum_hz, 1.0, 1.0) + noise(1e-3)
     model = ToneModel(COUNT, INTERVAL_S, [48, 52])
