@@ -83,6 +83,7 @@ class GeneratorAbilities:
     min_frequency_hz: float
     max_frequency_hz: float
     arbitrary_points: int  # the length of Shape to send; 0 without an arbitrary waveform
+    can_pair: bool = False  # it is a TwoChannelGenerator
 
 
 class Generator(Instrument, Protocol):
@@ -95,6 +96,21 @@ class Generator(Instrument, Protocol):
         """Set the waveform and read it back. The output stays as it is."""
 
     def set_output(self, on: bool) -> None: ...
+
+
+class TwoChannelGenerator(Generator, Protocol):
+    """One channel of a generator whose two channels can run in step."""
+
+    def second_channel(self) -> "TwoChannelGenerator": ...
+
+    def prepare_pair(self) -> None:
+        """After `prepare`: set this channel's phase to zero, and end any coupling."""
+
+    def set_inverted(self, inverted: bool) -> None:
+        """Mirror the waveform about its offset."""
+
+    def align(self) -> None:
+        """Restart both channels at the same instant."""
 
 
 @dataclass(frozen=True)
@@ -163,3 +179,36 @@ class Scope(Instrument, Protocol):
 class Switch(Instrument, Protocol):
     def set_relays(self, closed: Collection[int], opened: Collection[int]) -> None:
         """Open some relays, then close others, and return once the contacts have settled."""
+
+
+@dataclass(frozen=True)
+class SupplyOutput:
+    """What one of a supply's outputs can give."""
+
+    max_voltage_v: float  # negative for an output that is fixed below the supply's common terminal
+    max_current_a: float
+
+
+@dataclass(frozen=True)
+class SupplyAbilities:
+    outputs: Mapping[int, SupplyOutput]
+    current_accuracy_a: float  # of a reading, ±
+
+
+@dataclass(frozen=True)
+class Rail:
+    """Magnitudes: the wiring gives a floating output its sign."""
+
+    voltage_v: float
+    current_a: float
+
+
+class Supply(Instrument, Protocol):
+    abilities: SupplyAbilities
+
+    def prepare(self, rails: Mapping[int, Rail]) -> None:
+        """Turn these outputs off, make them independent, and set their voltages and limits."""
+
+    def set_outputs(self, channels: Collection[int], on: bool) -> None: ...
+
+    def measure(self, channel: int) -> Rail: ...

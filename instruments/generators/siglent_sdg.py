@@ -8,95 +8,127 @@ import re
 
 import numpy as np
 
-from instruments.driver import Driver
+from instruments.generators.base import Function, GeneratorDriver
 from instruments.link import Link
-from instruments.roles import Arbitrary, GeneratorAbilities, Identity, Level, Shape, Waveform
+from instruments.roles import GeneratorAbilities, Identity, Shape, Sine
 
-_OUTPUT_RELAY_S = 0.26
+_TYPES = {"sine": "SINE", "arbitrary": "ARB", "dc": "DC"}
+_KEYS = {"frequency_hz": "FRQ", "amplitude_vpp": "AMP", "offset_v": "OFST"}
+# Which of these apply depends on the wave type, so the stimulus channel checks them, not a query.
+_FEATURES_OFF = (
+    "MDWV STATE,OFF",
+    "SWWV STATE,OFF",
+    "BTWV STATE,OFF",
+    "HARM HARMSTATE,OFF",
+    "CMBN OFF",
+)
 
 
-class SiglentSdg(Driver):
+class SiglentSdg(GeneratorDriver):
     name = "siglent_sdg"
-    role = "generator"
     identity_pattern = r"^Siglent.*,SDG[12]\d\d\dX"
-    abilities = GeneratorAbilities(
-        min_amplitude_vpp=0.004,
-        max_amplitude_vpp=20,
-        max_peak_v=10,
-        min_frequency_hz=1e-6,
-        max_frequency_hz=20e6,
-        arbitrary_points=16384,
-    )
+    output_relay_s = 0.26
 
-    def __init__(self, link: Link, identity: Identity) -> None:
-        super().__init__(link, identity)
-        self._selected = ""
+    def __init__(self, link: Link, identity: Identity, channel: int = 1) -> None:
+        super().__init__(link, identity, channel)
+        self._uploaded: set[str] = set()
+        self._output_reply = ""
 
-    def prepare(self) -> None:
-        self._selected = ""
-        self.set_output(False)
-        for feature in ("MDWV", "SWWV", "BTWV"):
-            self.link.write(f"C1:{feature} STATE,OFF")
-        self.link.write("C1:OUTP PLRT,NOR")
-        self.insist("C1:OUTP LOAD,HZ", self._output, lambda reply: "LOAD,HZ" in reply)
-
-    def set_output(self, on: bool) -> None:
-        state = "ON" if on else "OFF"
-        sent_s = self.clock.now_s()
-        self.insist(f"C1:OUTP {state}", self._output, lambda reply: f"OUTP {state}" in reply)
-        if on:
-            self.clock.sleep_until(sent_s + _OUTPUT_RELAY_S)
-
-    def play(self, waveform: Waveform) -> None:
-        if isinstance(waveform, Level):
-            self._set_wave("DC", {"OFST": waveform.offset_v})
-            return
-        if isinstance(waveform, Arbitrary):
-            self._select(waveform)
-        self._set_wave(
-            "ARB" if isinstance(waveform, Arbitrary) else "SINE",
-            {
-                "FRQ": waveform.frequency_hz,
-                "AMP": waveform.amplitude_vpp,
-                "OFST": waveform.offset_v,
-            },
+    def _abilities(self, model: str) -> GeneratorAbilities:
+        return GeneratorAbilities(
+            min_amplitude_vpp=0.004,
+            max_amplitude_vpp=20,
+            max_peak_v=10,
+            min_frequency_hz=1e-6,
+            max_frequency_hz=20e6,
+            arbitrary_points=16384,
+            can_pair=True,
         )
 
-    def _set_wave(self, kind: str, values: dict[str, float]) -> None:
-        def is_right(reply: str) -> bool:
-            fields = reply.partition(" ")[2].split(",")
-            actual = dict(zip(fields[::2], fields[1::2], strict=False))
-            return actual.get("WVTP") == kind and all(
-                math.isclose(_number(actual.get(key, "")), value, rel_tol=1e-3, abs_tol=1e-4)
-                for key, value in values.items()
+    def prepare_pair(self) -> None:
+        self.link.write("COUP TRACE,OFF")
+        self.link.write("COUP FCOUP,OFF,PCOUP,OFF,ACOUP,OFF")
+        self.link.write("MODE PHASELOCKED")
+        self.play(Sine(1000, self.abilities.min_amplitude_vpp))  # a DC level has no phase
+        self.insist(
+            f"C{self.channel}:BSWV PHSE,0", self._wave, lambda wave: _number(wave, "PHSE") == 0
+        )
+
+    def set_inverted(self, inverted: bool) -> None:
+        self._set_output_field("PLRT", "INVT" if inverted else "NOR")
+
+    def align(self) -> None:
+        self.link.write("EQPHASE")
+
+    def _undo_leftovers(self) -> None:
+        for feature in _FEATURES_OFF:
+            self._write(feature)
+        if self._output_reply != "OFF,LOAD,HZ,PLRT,NOR":
+            self.set_inverted(False)
+            self._set_output_field("LOAD", "HZ")
+
+    def _switch_output(self, on: bool) -> None:
+        state = "ON" if on else "OFF"
+        self._output_reply = self.insist(
+            f"C{self.channel}:OUTP {state}", self._output, lambda reply: reply.startswith(state)
+        )
+
+    def _set_output_field(self, key: str, value: str) -> None:
+        # Older firmware leaves the polarity out of its reply.
+        self.insist(
+            f"C{self.channel}:OUTP {key},{value}",
+            self._output,
+            lambda reply: f"{key},{value}" in reply or (value == "NOR" and key not in reply),
+        )
+
+    def _set(self, function: Function, switch: bool = False, **values: float) -> None:
+        def is_right(wave: dict[str, str]) -> bool:
+            return wave.get("WVTP") == _TYPES[function] and all(
+                self._is_close(name, _number(wave, _KEYS[name]), value)
+                for name, value in values.items()
             )
 
-        settings = ",".join(f"{key},{value:.9g}" for key, value in values.items())
-        command = f"C1:BSWV WVTP,{kind},{settings}"
-        self.insist(command, lambda: self.link.query("C1:BSWV?"), is_right)
+        settings = [f"WVTP,{_TYPES[function]}"] * switch
+        settings += [f"{_KEYS[name]},{value:.9g}" for name, value in values.items()]
+        self.insist(f"C{self.channel}:BSWV {','.join(settings)}", self._wave, is_right)
 
-    def _select(self, waveform: Arbitrary) -> None:
-        name = waveform.shape.name
+    def _select(self, shape: Shape) -> None:
+        def is_selected(reply: str) -> bool:
+            return shape.name in reply
 
-        def read() -> str:
-            return self.link.query("C1:ARWV?").upper()
+        if not is_selected(self._query("ARWV?")):
+            if shape.name not in self._uploaded:
+                self._upload(shape)
+            self._uploaded.discard(shape.name)  # should selecting fail, it is sent again next time
+            command = f"C{self.channel}:ARWV NAME,{shape.name}"
+            self.insist(command, lambda: self._query("ARWV?"), is_selected)
+        self._uploaded.add(shape.name)
+        if not self.identity.model.upper().startswith("SDG1"):
+            self._write("SRATE MODE,DDS")  # the SDG1000X has no other mode, and no such command
 
-        if self._selected == name:
-            return
-        if name not in read():
-            # Selecting a wave applies the level stored with it, so store a harmless one.
-            header = f"C1:WVDT WVNM,{name},FREQ,{waveform.frequency_hz:.9g},AMPL,0.004,OFST,0,"
-            self.link.write_bytes(f"{header}PHASE,0,WAVEDATA,".encode() + _encode(waveform.shape))
-            self.insist(f"C1:ARWV NAME,{name}", read, lambda reply: name in reply)
-        self.link.write("C1:SRATE MODE,DDS")
-        self._selected = name
+    def _upload(self, shape: Shape) -> None:
+        # Selecting a wave applies the level stored with it, so store a harmless one.
+        header = f"C{self.channel}:WVDT WVNM,{shape.name},FREQ,1,AMPL,0.004,OFST,0,PHASE,0,"
+        self.link.write_bytes(f"{header}WAVEDATA,".encode() + _encode(shape))
+
+    def _write(self, command: str) -> None:
+        self.link.write(f"C{self.channel}:{command}")
+
+    def _query(self, query: str) -> str:
+        """The reply without its header, which may be short, long or absent."""
+        reply = self.link.query(f"C{self.channel}:{query}").upper()
+        return re.sub(r"^C\d:\w+ |\s", "", reply)
 
     def _output(self) -> str:
-        return self.link.query("C1:OUTP?")
+        return self._query("OUTP?")
+
+    def _wave(self) -> dict[str, str]:
+        fields = self._query("BSWV?").split(",")
+        return dict(zip(fields[::2], fields[1::2], strict=False))
 
 
-def _number(text: str) -> float:
-    match = re.match(r"[-+]?[\d.]+(e[-+]?\d+)?", text, re.IGNORECASE)
+def _number(wave: dict[str, str], key: str) -> float:
+    match = re.match(r"[-+]?[\d.]+(E[-+]?\d+)?", wave.get(key, ""))
     return float(match[0]) if match else math.nan
 
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from instruments.circuit.ac import noise_density, own_tones
-from instruments.circuit.elements import GROUND, Circuit
+from instruments.circuit.elements import GROUND, Amplifier, Circuit, Part
 from instruments.circuit.transient import Transient
 from instruments.clock import Clock
 from instruments.modes import Mode
 from instruments.roles import Floats
+from instruments.virtual.direct import SECOND_GENERATOR, DirectFixture
 from instruments.virtual.fixture import GENERATOR, HUM, Fixture
 from instruments.virtual.signals import Hum, Signal
 
@@ -27,7 +28,9 @@ class Setting:
     """Everything that the instruments impose on the circuit."""
 
     signal: Signal = field(default_factory=Signal)
+    second_signal: Signal = field(default_factory=Signal)  # only a DirectFixture is wired to it
     mode: str = Mode.DIFFERENTIAL
+    powered: bool = True
 
 
 class Rig:
@@ -80,23 +83,32 @@ class Rig:
         return np.hstack(parts) + carriers_v + self._noise(nodes, interval_s, count)
 
     def _wire(self, setting: Setting) -> Transient:
-        return Transient(self.board.plus(self.fixture.elements(setting.mode)), [GENERATOR, HUM])
+        board = self.board if setting.powered else Circuit(tuple(map(_unpowered, self.board.parts)))
+        return Transient(board.plus(self.fixture.elements(setting.mode)), [*self._signals(), HUM])
+
+    def _signals(self) -> dict[str, Signal]:
+        """By the name of the source that each drives."""
+        signals = {GENERATOR: self._solved_setting.signal}
+        if isinstance(self.fixture, DirectFixture):
+            signals[SECOND_GENERATOR] = self._solved_setting.second_signal
+        return signals
 
     def _take_change(self) -> None:
         _, setting = self._pending.pop(0)
-        if setting.mode != self._solved_setting.mode:
+        solved = self._solved_setting
+        if (setting.mode, setting.powered) != (solved.mode, solved.powered):
             previous, self._transient = self._transient, self._wire(setting)
             self._transient.continue_from(previous)
         self._solved_setting = setting
 
     def _rate_hz(self) -> float:
-        return max(self._solved_setting.signal.samples_needed_hz, _HUM_SAMPLES_HZ)
+        return max(_HUM_SAMPLES_HZ, *(each.samples_needed_hz for each in self._signals().values()))
 
     def _idle_until(self, time_s: float) -> None:
         rate_hz = self._rate_hz() / 4  # nobody is looking; only the slow modes matter
         skipped_s = time_s - self._solved_s - _MOST_IDLE_STEPS / rate_hz
         if skipped_s > 0:
-            means_v = np.outer([self._solved_setting.signal.mean_v, 0], np.ones(501))
+            means_v = np.outer([*(s.mean_v for s in self._signals().values()), 0], np.ones(501))
             self._transient.advance(means_v, skipped_s / 500, [])
             self._solved_s += skipped_s
         if time_s > self._solved_s + 1e-9:
@@ -109,7 +121,8 @@ class Rig:
         for first in range(0, samples, batch):
             count = min(batch, samples - first) * steps
             times_s = self._solved_s + np.arange(count + 1) * (interval_s / steps)
-            inputs_v = [self._solved_setting.signal.volts(times_s), self.hum.volts(times_s)]
+            inputs_v = [signal.volts(times_s) for signal in self._signals().values()]
+            inputs_v.append(self.hum.volts(times_s))
             volts = self._transient.advance(np.array(inputs_v), interval_s / steps, nodes)
             parts.append(volts[:, steps - 1 :: steps].copy())
             self._solved_s = float(times_s[-1])
@@ -124,3 +137,9 @@ class Rig:
         white = np.fft.rfft(self.random.standard_normal(count)) / math.sqrt(2 * interval_s)
         shaped = [white * np.interp(bins_hz, grid_hz, density) for density in densities]
         return np.fft.irfft(shaped, count)
+
+
+def _unpowered(part: Part) -> Part:
+    if isinstance(part, Amplifier):
+        return replace(part, low_v=0.0, high_v=0.0)
+    return replace(part, value=0.0, sine=None) if part.kind in "VI" else part

@@ -1,43 +1,89 @@
-"""The output stage that every virtual generator has."""
+"""The output stages that every virtual generator has."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from instruments.roles import Floats
-from instruments.virtual.device import ScpiDevice
+from instruments.virtual.device import ScpiDevice, ScpiError
 from instruments.virtual.rig import Rig
 from instruments.virtual.signals import Signal
 
 _SOURCE_OHM = 50.0
+_STEPS = np.linspace(-1, 1, 256)
+# Nothing here asks for these, but a previous user or another client may select them.
+_OTHER_SHAPES = {
+    "square": -np.sign(_STEPS),
+    "pulse": -np.sign(_STEPS + 0.8),
+    "ramp": _STEPS,
+    "noise": np.random.default_rng(0).uniform(-1, 1, 256),
+}
 
 
 @dataclass
 class Output:
-    """Volts are those on an open circuit. The load setting only rescales what is displayed."""
+    """Volts are those on an open circuit. The load and the unit only rescale what is displayed."""
 
     on: bool = False
-    shape: str = "sine"  # or "arbitrary", or "dc"
+    shape: str = "sine"  # or "arbitrary", "dc", "square", "pulse", "ramp" or "noise"
     frequency_hz: float = 1000.0
     amplitude_vpp: float = 4.0
     offset_v: float = 0.0
+    phase_deg: float = 0.0
     load_ohm: float | None = None  # None is high impedance
+    unit: str = "VPP"
     inverted: bool = False
     table: Floats | None = None
-    modulated: bool = False
+    feature: str = ""  # a modulation, the sweep or the burst; one excludes the others
+
+    @property
+    def modulated(self) -> bool:
+        return bool(self.feature)
+
+    @modulated.setter
+    def modulated(self, on: bool) -> None:
+        self.feature = "AM" if on else ""
 
     @property
     def displayed_share(self) -> float:
         return 1.0 if self.load_ohm is None else self.load_ohm / (self.load_ohm + _SOURCE_OHM)
 
+    def set_feature(self, feature: str, on: bool) -> None:
+        if on or self.feature == feature:
+            self.feature = feature * on
+
 
 class VirtualGenerator(ScpiDevice):
-    """A twin changes `output`; the rig follows after each message."""
+    """A twin changes `outputs`; the rig follows after each message."""
+
+    channel_count = 2
 
     def __init__(self, rig: Rig) -> None:
         super().__init__(rig)
-        self.output = Output()
+        self.outputs = {n: self.at_power_on() for n in range(1, self.channel_count + 1)}
         self.clock_error = rig.random.uniform(-25e-6, 25e-6)
         self.level_error = rig.random.uniform(-0.01, 0.01)
-        self._applied: tuple[object, ...] = ()
+        self.second_level_error = rig.random.spawn(1)[0].uniform(-0.01, 0.01)
+        self.upload_count = 0
+        self._applied: dict[int, tuple[object, ...]] = {}
+        # Each channel's phase accumulator: its frequency, and its cycles when the clock read zero.
+        self._phases = {1: (0.0, 0.0), 2: (0.0, 0.3)}
+
+    def at_power_on(self) -> Output:
+        return Output()
+
+    @property
+    def output(self) -> Output:
+        return self.outputs[1]
+
+    def channel(self, number: int) -> Output:
+        if number not in self.outputs:
+            raise ScpiError(-114, "Header suffix out of range")
+        return self.outputs[number]
+
+    def align(self) -> None:
+        self._phases[2] = self._phases[1]
+        self._applied.pop(2, None)
 
     def execute(self, message: bytes) -> bytes:
         reply = super().execute(message)
@@ -45,18 +91,27 @@ class VirtualGenerator(ScpiDevice):
         return reply
 
     def apply(self) -> None:
-        output = self.output
-        state = (*(vars(output) | {"table": id(output.table)}).values(), self.clock_error)
-        if state == self._applied:
-            return
-        self._applied = state
+        for number, output in self.outputs.items():
+            error = self.level_error if number == 1 else self.second_level_error
+            state = (
+                *(vars(output) | {"table": id(output.table)}).values(),
+                self.clock_error,
+                error,
+            )
+            if state != self._applied.get(number):
+                self._applied[number] = state
+                signal = self._signal(number, output, error)
+                self.rig.change(**{"signal" if number == 1 else "second_signal": signal})
+
+    def _signal(self, number: int, output: Output, level_error: float) -> Signal:
         frequency_hz = output.frequency_hz * (1 + self.clock_error)
         # Direct digital synthesis keeps its phase through a change of frequency.
-        before, now_s = self.rig.setting.signal, self.clock.now_s()
-        cycles = before.cycles_at_zero + (before.frequency_hz - frequency_hz) * now_s
-        peak_v = output.amplitude_vpp / 2 * (1 + self.level_error) * (-1 if output.inverted else 1)
+        before_hz, cycles = self._phases[number]
+        cycles = (cycles + (before_hz - frequency_hz) * self.clock.now_s()) % 1
+        self._phases[number] = (frequency_hz, cycles)
+        peak_v = output.amplitude_vpp / 2 * (1 + level_error) * (-1 if output.inverted else 1)
         # Modulation is not followed in detail: the carrier halves, as with AM on most generators.
         peak_v *= (output.on and output.shape != "dc") * (0.5 if output.modulated else 1)
-        table = output.table if output.shape == "arbitrary" else None
+        table = output.table if output.shape == "arbitrary" else _OTHER_SHAPES.get(output.shape)
         offset_v = output.offset_v * output.on
-        self.rig.change(signal=Signal(frequency_hz, peak_v, offset_v, cycles % 1, table))
+        return Signal(frequency_hz, peak_v, offset_v, cycles + output.phase_deg / 360, table)

@@ -6,11 +6,13 @@ import re
 import numpy as np
 
 from instruments.roles import Floats
-from instruments.virtual.device import SERIAL, ScpiError, command, keyword, number
+from instruments.virtual.device import SERIAL, ScpiError, boolean, command, keyword, number
 from instruments.virtual.generators.base import VirtualGenerator
 from instruments.virtual.rig import Rig
 
-_SHAPES = {"SINE": "sine", "ARB": "arbitrary", "DC": "dc"}
+_SHAPES = {"SINE": "sine", "ARB": "arbitrary", "DC": "dc"} | {
+    name.upper(): name for name in ("square", "ramp", "pulse", "noise")
+}
 _MOST_POINTS = 16384
 
 
@@ -22,7 +24,7 @@ class VirtualSdg(VirtualGenerator):
     def __init__(self, rig: Rig) -> None:
         super().__init__(rig)
         self.waves: dict[str, tuple[Floats, dict[str, str]]] = {}
-        self.selected = "StairUp"
+        self.selected = {1: "StairUp", 2: "StairUp"}
 
     def message_length(self, received: bytes) -> int:
         return received.find(b"\n") + 1  # even within an upload
@@ -34,29 +36,33 @@ class VirtualSdg(VirtualGenerator):
     def _next_error(self) -> str:
         return "+0, No error"  # whatever happened
 
-    @command("C1:OUTPut")
-    def _set_output(self, text: str) -> None:
-        words = text.upper().replace(" ", "").split(",")
+    @command("*RST")
+    def _reset(self) -> None:
+        self.outputs = {number: self.at_power_on() for number in self.outputs}
+
+    @command("C#:OUTPut")
+    def _set_output(self, channel: int, text: str) -> None:
+        output, words = self.channel(channel), text.upper().replace(" ", "").split(",")
         if words[0] in ("ON", "OFF"):
             on = words.pop(0) == "ON"
-            self.clock.sleep(self.output_relay_s * (on and not self.output.on))
-            self.output.on = on
+            self.clock.sleep(self.output_relay_s * (on and not output.on))
+            output.on = on
         for key, value in zip(words[::2], words[1::2], strict=False):
             if key == "LOAD":
-                self.output.load_ohm = None if value == "HZ" else number(value)
+                output.load_ohm = None if value == "HZ" else number(value)
             elif key == "PLRT":
-                self.output.inverted = keyword(value, "NOR", "INVT") == "INVT"
+                output.inverted = keyword(value, "NOR", "INVT") == "INVT"
 
-    @command("C1:OUTPut?")
-    def _output(self) -> str:
-        output = self.output
+    @command("C#:OUTPut?")
+    def _output(self, channel: int) -> str:
+        output = self.channel(channel)
         load = "HZ" if output.load_ohm is None else f"{output.load_ohm:g}"
         polarity = "INVT" if output.inverted else "NOR"
-        return f"C1:OUTP {'ON' if output.on else 'OFF'},LOAD,{load},PLRT,{polarity}"
+        return f"C{channel}:OUTP {'ON' if output.on else 'OFF'},LOAD,{load},PLRT,{polarity}"
 
-    @command("C1:BSWV", "C1:BASIC_WAVE")
-    def _set_wave(self, text: str) -> None:
-        output = self.output
+    @command("C#:BSWV", "C#:BASIC_WAVE")
+    def _set_wave(self, channel: int, text: str) -> None:
+        output = self.channel(channel)
         for key, value in _pairs(text).items():
             if key == "WVTP":
                 output.shape = _SHAPES[keyword(value, *_SHAPES)]
@@ -64,64 +70,94 @@ class VirtualSdg(VirtualGenerator):
                 room_v = 10 - output.amplitude_vpp / 2 * (output.shape != "dc")
                 offset_v = _quantity(value) / output.displayed_share
                 output.offset_v = min(max(offset_v, -room_v), room_v)
-            elif key in ("FRQ", "FREQ") and output.shape != "dc":
+            elif output.shape == "dc":
+                continue  # keys that are foreign to the wave type are ignored
+            elif key in ("FRQ", "FREQ"):
                 output.frequency_hz = min(max(_quantity(value), 1e-6), 30e6)
-            elif key in ("AMP", "AMPL") and output.shape != "dc":
+            elif key in ("AMP", "AMPL"):
                 amplitude_vpp = max(_quantity(value) / output.displayed_share, 0.002)
                 output.amplitude_vpp = min(amplitude_vpp, 2 * (10 - abs(output.offset_v)))
+            elif key == "PHSE":
+                output.phase_deg = number(value)
 
-    @command("C1:BSWV?", "C1:BASIC_WAVE?")
-    def _wave(self) -> str:
-        output = self.output
+    @command("C#:BSWV?", "C#:BASIC_WAVE?")
+    def _wave(self, channel: int) -> str:
+        output = self.channel(channel)
         kind = next(key for key, shape in _SHAPES.items() if shape == output.shape)
         offset_v = output.offset_v * output.displayed_share
         if kind == "DC":
-            return f"C1:BSWV WVTP,DC,OFST,{offset_v:g}V"
+            return f"C{channel}:BSWV WVTP,DC,OFST,{offset_v:g}V"
         vpp = output.amplitude_vpp * output.displayed_share
         rms = f"AMPVRMS,{vpp / math.sqrt(8):g}Vrms," if kind == "SINE" else ""
         return (
-            f"C1:BSWV WVTP,{kind},FRQ,{output.frequency_hz:g}HZ,PERI,{1 / output.frequency_hz:g}S,"
-            f"AMP,{vpp:g}V,{rms}OFST,{offset_v:g}V,"
-            f"HLEV,{offset_v + vpp / 2:g}V,LLEV,{offset_v - vpp / 2:g}V,PHSE,0"
+            f"C{channel}:BSWV WVTP,{kind},FRQ,{output.frequency_hz:g}HZ,"
+            f"PERI,{1 / output.frequency_hz:g}S,AMP,{vpp:g}V,{rms}OFST,{offset_v:g}V,"
+            f"HLEV,{offset_v + vpp / 2:g}V,LLEV,{offset_v - vpp / 2:g}V,PHSE,{output.phase_deg:g}"
         )
 
-    @command("C1:MDWV", "C1:MODULATEWAVE")
-    def _set_modulation(self, text: str) -> None:
-        self.output.modulated = _pairs(text).get("STATE", "ON").upper() == "ON"
+    @command("C#:MDWV", "C#:MODULATEWAVE")
+    def _set_modulation(self, channel: int, text: str) -> None:
+        self._set_feature(channel, "AM", _pairs(text).get("STATE"))
 
-    @command("C1:MDWV?", "C1:MODULATEWAVE?")
-    def _modulation(self) -> str:
-        return f"C1:MDWV STATE,{'ON' if self.output.modulated else 'OFF'}"
+    @command("C#:MDWV?", "C#:MODULATEWAVE?")
+    def _modulation(self, channel: int) -> str:
+        return f"C{channel}:MDWV STATE,{'ON' if self.channel(channel).feature == 'AM' else 'OFF'}"
 
-    @command("C1:SWWV", "C1:BTWV")
-    def _set_sweep_or_burst(self, text: str) -> None:
-        self.output.modulated |= _pairs(text).get("STATE", "").upper() == "ON"
+    @command("C#:SWWV", "C#:SWEEPWAVE")
+    def _set_sweep(self, channel: int, text: str) -> None:
+        self._set_feature(channel, "SWE", _pairs(text).get("STATE"))
 
-    @command("C1:SRATE")
-    def _set_sample_mode(self, text: str) -> None:
-        keyword(_pairs(text).get("MODE", ""), "DDS")
+    @command("C#:BTWV", "C#:BURSTWAVE")
+    def _set_burst(self, channel: int, text: str) -> None:
+        self._set_feature(channel, "BURS", _pairs(text).get("STATE"))
 
-    @command("C1:WVDT")
-    def _upload(self, text: str) -> None:
+    @command("C#:HARMonic")
+    def _set_harmonics(self, channel: int, text: str) -> None:
+        self._set_feature(channel, "HARM", _pairs(text).get("HARMSTATE"))
+
+    @command("C#:CMBN", "C#:COMBINE")
+    def _set_combining(self, channel: int, text: str) -> None:
+        self._set_feature(channel, "SUM", text)
+
+    def _set_feature(self, channel: int, feature: str, state: str | None) -> None:
+        if state is not None:
+            self.channel(channel).set_feature(feature, boolean(state))
+
+    @command("COUPling")
+    def _set_coupling(self, text: str) -> None:
+        if "ON" in _pairs(text.upper()).values():
+            raise ScpiError(-221, "Settings conflict; this twin has no coupling")
+
+    @command("MODE")
+    def _set_phase_mode(self, text: str) -> None:
+        keyword(text, "PHASELOCKED", "INDEPENDENT")
+
+    @command("EQPHASE")
+    def _align(self) -> None:
+        self.align()
+
+    @command("C#:WVDT")
+    def _upload(self, channel: int, text: str) -> None:
         header, _, data = text.partition("WAVEDATA,")
         settings = _pairs(header)
         codes = np.frombuffer(data[: len(data) // 2 * 2].encode("latin-1"), "<i2")
         if "WVNM" not in settings or not 2 <= len(codes) <= _MOST_POINTS:
             raise ScpiError
-        self.waves[settings.pop("WVNM")] = (codes / 32767, settings)
+        self.waves[settings.pop("WVNM").strip('"')] = (codes / 32767, settings)
+        self.upload_count += 1
 
-    @command("C1:ARWV", "C1:ARBWAVE")
-    def _select(self, text: str) -> None:
-        name = _pairs(text).get("NAME", "")
+    @command("C#:ARWV", "C#:ARBWAVE")
+    def _select(self, channel: int, text: str) -> None:
+        output, name = self.channel(channel), _pairs(text).get("NAME", "").strip('"')
         if name in self.waves:
-            self.selected, self.output.shape = name, "arbitrary"
-            self.output.table, settings = self.waves[name]
-            self._set_wave(",".join(f"{key},{value}" for key, value in settings.items()))
+            self.selected[channel], output.shape = name, "arbitrary"
+            output.table, settings = self.waves[name]
+            self._set_wave(channel, ",".join(f"{key},{value}" for key, value in settings.items()))
 
-    @command("C1:ARWV?", "C1:ARBWAVE?")
-    def _selection(self) -> str:
-        suffix = ".bin" if self.selected in self.waves else ""
-        return f"C1:ARWV INDEX,2,NAME,{self.selected}{suffix}"
+    @command("C#:ARWV?", "C#:ARBWAVE?")
+    def _selection(self, channel: int) -> str:
+        name = self.selected[channel]
+        return f"C{channel}:ARWV INDEX,2,NAME,{name}{'.bin' if name in self.waves else ''}"
 
 
 def _pairs(text: str) -> dict[str, str]:

@@ -1,0 +1,142 @@
+"""A Rigol DG1032Z and a DG832, after their programming guides."""
+
+import numpy as np
+
+from instruments.roles import Floats
+from instruments.virtual.device import SERIAL, boolean, command, keyword
+from instruments.virtual.generators.base import Output
+from instruments.virtual.generators.scpi import VirtualScpiGenerator, scaled
+from instruments.virtual.rig import Rig
+
+_SINC = np.sinc(np.linspace(-8, 8, 256))
+_DEFAULT_SAMPLE_RATE_HZ = 20e6
+
+
+class _RigolDg(VirtualScpiGenerator):
+    more_shapes = {"NOISe": "noise", "USER": "arbitrary"}
+    features = ("SWEep", "BURSt")
+    truth = ("OFF", "ON")
+    number_format = ".6E"
+    out_of_range = "clip silently"
+
+    def __init__(self, rig: Rig) -> None:
+        super().__init__(rig)
+        self.is_tracking = False
+        self._packets: list[Floats] = []
+
+    def at_power_on(self) -> Output:
+        return Output(amplitude_vpp=5, table=_SINC)
+
+    def apply(self) -> None:
+        if self.is_tracking:
+            vars(self.outputs[2]).update(vars(self.output) | {"on": self.outputs[2].on})
+        super().apply()
+
+    def set_shape(self, output: Output, shape: str) -> None:
+        super().set_shape(output, shape)
+        if shape == "dc":
+            output.table = np.zeros(8)  # DC is one of the arbitrary waveforms
+
+    def polarity(self, channel: int) -> str:
+        return "INVERTED" if self.channel(channel).inverted else "NORMAL"
+
+    def play(self, channel: int, codes: Floats) -> None:
+        self.channel(channel).table = scaled(codes, 0, 16383)
+        self.set_shape(self.channel(channel), "arbitrary")
+
+    @command("[SOURce#:]APPLy:SINusoid")
+    def _apply(self, channel: int, text: str) -> None:
+        self.apply_sine(channel, text)
+
+    @command("[SOURce#:]APPLy:DC")
+    def _apply_level(self, channel: int, text: str) -> None:
+        self.set_shape(self.channel(channel), "dc")
+        self.set_offset(channel, text.split(",")[-1])
+
+    @command("[SOURce#:]MOD[:STATe]")
+    def _set_modulation(self, channel: int, text: str) -> None:
+        self.feature(channel, "AM", text)
+
+    @command("[SOURce#:]MOD[:STATe]?")
+    def _modulation(self, channel: int) -> str | None:
+        return self.feature(channel, "AM", None)
+
+    @command("[SOURce#:]SUM[:STATe]")
+    def _set_sum(self, channel: int, text: str) -> None:
+        self.feature(channel, "SUM", text)
+
+    @command("[SOURce#:]HARMonic[:STATe]")
+    def _set_harmonics(self, channel: int, text: str) -> None:
+        self.feature(channel, "HARM", text)
+
+    @command("[SOURce#:]TRACK")
+    def _set_tracking(self, channel: int, text: str) -> None:
+        self.is_tracking = keyword(text, "ON", "OFF", "INVerted") != "OFF"
+
+    @command("[SOURce#:]TRACK?")
+    def _tracking(self, channel: int) -> str:
+        return self.truth[self.is_tracking]
+
+    @command("COUPling[:STATe]")
+    def _set_coupling(self, text: str) -> None:
+        boolean(text)
+
+    @command("[SOURce#:]PHASe:INITiate", "[SOURce#:]PHASe:SYNChronize")
+    def _align(self, channel: int) -> None:
+        self.align()
+
+    @command("[SOURce#:][TRACe:]DATA:DAC16")
+    def _upload_packet(self, channel: int, text: str) -> None:
+        target, flag, data = [*text.split(",", 2), "", ""][:3]
+        keyword(target, "VOLATILE")
+        is_last = keyword(flag, "CON", "END") == "END"
+        self._packets.append(self.samples(data, "<u2", 8, 16384))
+        if is_last:
+            codes, self._packets = np.concatenate(self._packets), []
+            self.play(channel, codes)
+
+
+class VirtualDg800(_RigolDg):
+    name = "rigol_dg800"
+    identity = f"Rigol Technologies,DG832,{SERIAL},00.02.06.00.01"
+
+
+class VirtualDg1000z(_RigolDg):
+    """In its sample-rate mode, FREQuency no longer sets how often a waveform repeats."""
+
+    name = "rigol_dg1000z"
+    identity = f"Rigol Technologies,DG1032Z,{SERIAL},03.01.12  "
+    amplitudes_vpp = (0.004, 20)
+
+    def __init__(self, rig: Rig) -> None:
+        super().__init__(rig)
+        self.modes = {1: "FREQ", 2: "FREQ"}
+
+    def apply(self) -> None:
+        for n, output in self.outputs.items():
+            if output.shape == "arbitrary" and self.modes[n] == "SRATE":
+                points = len(_SINC if output.table is None else output.table)
+                output.frequency_hz = _DEFAULT_SAMPLE_RATE_HZ / points
+        super().apply()
+
+    def play(self, channel: int, codes: Floats) -> None:
+        if len(codes) > 8192:
+            self.modes[channel] = "SRATE"
+        elif self.modes[channel] == "FREQ":
+            places = np.arange(8192) * len(codes) / 8192
+            codes = np.interp(places, np.arange(len(codes)), codes)
+        super().play(channel, codes)
+
+    @command("[SOURce#:][TRACe:]DATA:DAC")
+    def _upload(self, channel: int, text: str) -> None:
+        target, _, data = text.partition(",")
+        keyword(target, "VOLATILE")
+        self.play(channel, self.samples(data, "<u2", 8, 16384))
+
+    @command("[SOURce#:]FUNCtion:ARBitrary:MODE")
+    def _set_mode(self, channel: int, text: str) -> None:
+        self.modes[channel] = "FREQ" if keyword(text, "FREQ", "SRATe") == "FREQ" else "SRATE"
+
+    @command("[SOURce#:]FUNCtion:ARBitrary:MODE?")
+    def _mode(self, channel: int) -> str:
+        return self.modes[channel]
