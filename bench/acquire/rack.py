@@ -4,16 +4,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import cast
 
+from bench.acquire.direct import DirectDrive
+from bench.acquire.power import power_up, rails_on
 from bench.config.board import Board
-from bench.config.station import MANUAL, Station
-from bench.limits import Measurement
-from bench.record import Instrument
+from bench.config.station import NO_SWITCH, Station
+from bench.record import Check, Instrument
 from instruments import registry
 from instruments.clock import Clock
 from instruments.driver import Driver
+from instruments.errors import InstrumentError
 from instruments.link import Link
 from instruments.port import VisaPort
-from instruments.roles import Generator, Scope, Switch
+from instruments.roles import Generator, Scope, Supply, Switch
 from instruments.transcript import Transcript
 
 
@@ -26,11 +28,18 @@ class Rack:
         self.transcript = Transcript()
         self._drivers: dict[str, Driver] = {}
         self._links: dict[str, Link] = {}
+        self._direct: DirectDrive | None = None
 
     @property
     def generator(self) -> Generator:
-        section = self.station.generator
-        return cast(Generator, self._driver("generator", section.resource, section.driver))
+        return self.direct.pair if self.direct else self._first_channel()
+
+    @property
+    def direct(self) -> DirectDrive | None:
+        """Set where there is no switch, and the generator's two channels make the modes."""
+        if self._direct is None and self.station.fixture.switch == NO_SWITCH:
+            self._direct = DirectDrive(self._first_channel(), self.station.fixture)
+        return self._direct
 
     @property
     def scope(self) -> Scope:
@@ -40,9 +49,15 @@ class Rack:
     @property
     def switch(self) -> Switch | None:
         fixture = self.station.fixture
-        if fixture.switch == MANUAL or fixture.port is None:
+        if not fixture.has_relays or fixture.port is None:
             return None
         return cast(Switch, self._driver("switch", fixture.port, fixture.switch))
+
+    @property
+    def supply(self) -> Supply | None:
+        if (section := self.station.supply) is None:
+            return None
+        return cast(Supply, self._driver("supply", section.resource, section.driver))
 
     @property
     def is_simulated(self) -> bool:
@@ -65,19 +80,49 @@ class Rack:
             link.write(command)
         link.query("*OPC?")
 
-    def prepare(self, board: Board) -> list[Measurement]:
-        """Bring the bench to a safe, known state. Returns any figures of the board's supply."""
+    def prepare(self, board: Board) -> list[Check]:
+        """Bring the bench to a safe, known state, and power the board.
+
+        A board that fails one of the checks that this returns must not be driven.
+        """
         self.generator.prepare()
-        return []
+        checks = [self.direct.begin(board)] if self.direct else []
+        if self.supply and self.station.supply:
+            rails = rails_on(self.supply, self.station.supply, board)
+            checks += power_up(self.supply, rails, board, self.clock)
+        return checks
 
     def make_safe(self) -> None:
-        if "generator" in self._drivers:
-            self.generator.set_output(False)
+        """Turn the generator off, and last the supply. Each is tried, whatever the other does."""
+        failures = []
+        try:
+            if "generator" in self._drivers:
+                (self._direct.pair if self._direct else self._first_channel()).set_output(False)
+        except InstrumentError as error:
+            failures.append(f"The generator may still be on. Turn it off by hand. {error}")
+        finally:
+            try:
+                self._power_down()
+            except InstrumentError as error:
+                failures.append(f"The supply may still be on. Turn it off by hand. {error}")
+        if failures:
+            raise InstrumentError(" ".join(failures))
 
     def close(self) -> None:
         for link in self._links.values():
             link.close()
-        self._drivers, self._links = {}, {}
+        self._drivers, self._links, self._direct = {}, {}, None
+
+    def _power_down(self) -> None:
+        # Even if this run never reached the supply: a run that was killed may have left it on.
+        if (section := self.station.supply) and (supply := self.supply):
+            supply.set_outputs(
+                sorted({*section.channels.values()} & {*supply.abilities.outputs}), False
+            )
+
+    def _first_channel(self) -> Generator:
+        section = self.station.generator
+        return cast(Generator, self._driver("generator", section.resource, section.driver))
 
     def _driver(self, role: str, resource: str, driver_name: str | None) -> Driver:
         if role not in self._drivers:

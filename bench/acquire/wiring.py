@@ -1,10 +1,9 @@
 """The fixture's mode and the probes' places, changed by relay or by asking the operator."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from bench.acquire.rack import Rack
-from bench.config.board import STIMULUS
-from bench.config.station import MANUAL, Station
+from bench.config.station import MANUAL, NO_SWITCH, Relays, Station, all_relays
 from bench.errors import InputError
 from instruments.modes import WIRING, Mode
 
@@ -20,10 +19,15 @@ def check_wiring(station: Station, nodes: Sequence[str], modes: Sequence[Mode]) 
                 f"Add `{node} = 2`; nodes that share a channel are probed in turn."
             )
     for mode in modes:
-        if station.fixture.switch != MANUAL and mode not in station.fixture.relays:
+        if mode not in station.fixture.modes:
+            lacks, fix = "fixture.relays has", "Add it; docs/fixture.md shows how to build it."
+            if station.fixture.switch == NO_SWITCH:
+                lacks, fix = (
+                    f'switch = "{NO_SWITCH}" has',
+                    f'Use switch = "{MANUAL}" for this test.',
+                )
             raise InputError(
-                f"Station {station.name}: fixture.relays has no mode {mode} ({WIRING[mode]}). "
-                "Add it; docs/fixture.md shows how to build it."
+                f"Station {station.name}: {lacks} no mode {mode} ({WIRING[mode]}). {fix}"
             )
 
 
@@ -31,8 +35,9 @@ class Wiring:
     def __init__(self, rack: Rack, nodes: Sequence[str], prompt: Callable[[str], None]) -> None:
         self._rack = rack
         self._prompt = prompt
+        self._fixture, self._scope = rack.station.fixture, rack.station.scope
         self.mode: Mode | None = None
-        channels = rack.station.scope.channels
+        channels = self._scope.channels
         self.placements: list[Placement] = []
         for node in nodes:
             free = [each for each in self.placements if channels[node] not in each.values()]
@@ -42,30 +47,45 @@ class Wiring:
             free[0][node] = channels[node]
         self.placement = self.placements[0]
         # A probe that moves between nodes may have been left on any of them.
-        homes = [channels[node] for node in nodes]
-        self._probed = {channels[node]: node for node in nodes if homes.count(channels[node]) == 1}
-        self._probed[channels[STIMULUS]] = STIMULUS
+        self._probed = {
+            channel: node
+            for node, channel in channels.items()
+            if len(self._scope.sharers(channel)) == 1 and node not in self._fixture.probe_relays
+        }
 
     def tour(self, modes: Sequence[Mode]) -> Iterator[tuple[Placement, Mode]]:
-        """Every placement in every mode, with one change from each step to the next."""
-        placements = sorted(self.placements, key=lambda each: each is not self.placement)
-        for placement in placements:
-            for mode in sorted(modes, key=lambda each: each != self.mode):
-                yield placement, mode
+        """Every placement in every mode, with one change from each step to the next.
+
+        What the operator has to move changes least often.
+        """
+
+        def placements() -> list[Placement]:
+            return sorted(self.placements, key=lambda each: each is not self.placement)
+
+        def in_turn() -> list[Mode]:
+            # Without a switch a change is free, and a gain is needed before its CMRR.
+            if self._fixture.switch == NO_SWITCH:
+                return sorted(modes, key=lambda each: each != Mode.DIFFERENTIAL)
+            return sorted(modes, key=lambda each: each != self.mode)
+
+        moving = [node for each in self.placements[1:] for node in each]
+        if all(node in self._fixture.probe_relays for node in moving):
+            yield from ((placement, mode) for mode in in_turn() for placement in placements())
+        else:
+            yield from ((placement, mode) for placement in placements() for mode in in_turn())
 
     def needs_hands(self, mode: Mode) -> bool:
-        return mode != self.mode and self._rack.station.fixture.switch == MANUAL
+        return mode != self.mode and self._fixture.switch == MANUAL
 
     def select(self, mode: Mode) -> None:
-        switch, relays = self._rack.switch, self._rack.station.fixture.relays
         before, self.mode = self.mode, None  # unknown, should this be interrupted
-        if switch is None:
-            self.ask(f"Wire the fixture for {mode}: {WIRING[mode]}.", [f"MODE {mode}"])
+        relays = self._fixture.relays
+        if self._rack.direct:
+            self._rack.direct.pair.set_opposed(mode == Mode.DIFFERENTIAL)
+        elif self._fixture.has_relays:
+            self._switch(relays[mode], relays[before] if before else None, relays.values())
         else:
-            wanted = set(relays[mode])
-            closed = set(relays[before]) if before else set()
-            suspect = closed if before else {relay for each in relays.values() for relay in each}
-            switch.set_relays(closed=wanted - closed, opened=suspect - wanted)
+            self.ask(f"Wire the fixture for {mode}: {WIRING[mode]}.", [f"MODE {mode}"])
         self.mode = mode
 
     def place(self, placement: Placement) -> None:
@@ -73,11 +93,27 @@ class Wiring:
         self.placement = placement
 
     def move_probes(self, places: dict[int, str]) -> None:
+        """Those that have no relays are moved in one request to the operator."""
         moves = {n: node for n, node in places.items() if self._probed.get(n) != node}
-        if moves:
-            words = " and ".join(f"probe {n} on {node}" for n, node in moves.items())
-            self.ask(f"Put {words}.", [f"PROB{n} {node}" for n, node in moves.items()])
-            self._probed |= moves
+        relays, by_hand = self._fixture.probe_relays, {}
+        for channel, node in moves.items():
+            before = relays.get(self._probed.pop(channel, ""))
+            if node in relays:
+                self._switch(
+                    relays[node], before, map(relays.__getitem__, self._scope.sharers(channel))
+                )
+            else:
+                by_hand[channel] = node
+        if by_hand:
+            words = " and ".join(f"probe {n} on {node}" for n, node in by_hand.items())
+            self.ask(f"Put {words}.", [f"PROB{n} {node}" for n, node in by_hand.items()])
+        self._probed |= moves
 
     def ask(self, request: str, virtual_commands: list[str]) -> None:
         self._rack.have_done(virtual_commands, lambda: self._prompt(request))
+
+    def _switch(self, wanted: Relays, before: Relays | None, choices: Iterable[Relays]) -> None:
+        """Where it is unknown which of the choices was made before, every relay is set."""
+        suspect = all_relays(choices) if before is None else set(before)
+        if switch := self._rack.switch:
+            switch.set_relays(closed={*wanted} - {*(before or ())}, opened=suspect - {*wanted})

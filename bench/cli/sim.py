@@ -21,6 +21,14 @@ def command(
     seed: options.SeedOption = None,
     scope: Annotated[str, Option(help="The scope to imitate.")] = "rigol_ds1000z",
     generator: Annotated[str, Option(help="The generator to imitate.")] = "siglent_sdg",
+    switch: Annotated[str, Option(help="The relay board to imitate; or manual, or none.")] = "lcus",
+    supply: Annotated[str | None, Option(help="A supply to power the board from.")] = None,
+    scope_channels: Annotated[
+        int | None, Option(min=2, help="Use only this many of the scope's channels.")
+    ] = None,
+    probe_relays: Annotated[
+        bool, Option("--probe-relays", help="Move a shared probe by relay, not by hand.")
+    ] = False,
     vxi11: Annotated[bool, Option("--vxi11", help="Serve VXI-11, not raw sockets.")] = False,
     gain_error: Annotated[
         float, Option(min=0, max=10, help="Put each scope range off by up to this percentage.")
@@ -30,23 +38,40 @@ def command(
     import tomlkit
 
     from bench.config.board import load_board
+    from bench.config.station import MANUAL, NO_SWITCH
     from bench.config.text import read_text
     from bench.engine.simulation import Simulation
     from bench.store.folders import write_atomically
     from instruments.virtual.bench import Setup, twins
 
-    for name, package in ((scope, "scopes"), (generator, "generators")):
-        if name not in twins(package):
-            raise InputError(f"There is no virtual {name}. {suggest(name, twins(package))}")
+    for name, choices in (
+        (scope, [*twins("scopes")]),
+        (generator, [*twins("generators")]),
+        (switch, [*twins("switches"), MANUAL, NO_SWITCH]),
+        (supply, [*twins("supplies")]),
+    ):
+        if name is not None and name not in choices:
+            raise InputError(f"There is no virtual {name}. {suggest(name, choices)}")
     if station.exists() and not read_text(station).startswith(_MARK):
         raise InputError(f"{station} describes another bench. Name a new file with --station.")
-    setup = Setup(scope=scope, generator=generator, vxi11=vxi11, gain_error=gain_error / 100)
+    setup = Setup(
+        scope=scope,
+        generator=generator,
+        switch=switch,
+        supply=supply,
+        scope_channels=scope_channels,
+        probe_relays=probe_relays,
+        vxi11=vxi11,
+        gain_error=gain_error / 100,
+    )
     simulation = Simulation(tuple(faults or ()), seed, setup)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with closing(simulation.start(load_board(board), real_time=True)) as bench:
+        bench.warm_up()
         write_atomically(station, (_MARK + tomlkit.dumps(bench.station)).encode())
-        for role in ("generator", "scope"):
-            print(f"Virtual {role}: {bench.station[role]['resource']}")
+        for role in ("generator", "scope", "supply"):
+            if role in bench.station:
+                print(f"Virtual {role}: {bench.station[role]['resource']}")
         print(f"In another terminal: bench run freq_response --board {board} --station {station}")
         print("Ctrl-C stops it.", flush=True)
         with suppress(KeyboardInterrupt):

@@ -1,6 +1,7 @@
 """The station file: which instruments there are, and how they are wired."""
 
 import re
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -16,6 +17,7 @@ from instruments.registry import drivers
 
 DEFAULT_STATION_PATH = Path("station.toml")
 MANUAL = "manual"
+NO_SWITCH = "none"  # a two-channel generator drives the inputs in and out of phase
 
 
 def _resource(text: str) -> str:
@@ -53,11 +55,14 @@ class ScopeSection(Model):
     channels: dict[str, Annotated[int, Field(ge=1)]]  # nodes that share one are probed in turn
     probes: dict[str, Annotated[float, Field(gt=0)]] = {}  # by node; 1x unless stated
 
+    def sharers(self, channel: int) -> list[str]:
+        return [node for node, each in self.channels.items() if each == channel]
+
     @model_validator(mode="after")
     def _watches_the_stimulus(self) -> Self:
         if STIMULUS not in self.channels:
             raise ValueError("channels needs `stimulus`, the channel that watches the generator")
-        if list(self.channels.values()).count(self.channels[STIMULUS]) > 1:
+        if len(self.sharers(self.channels[STIMULUS])) > 1:
             raise ValueError("channels: the stimulus needs a channel of its own")
         for node in self.probes:
             if node not in self.channels:
@@ -72,9 +77,22 @@ class ScopeSection(Model):
 class FixtureSection(Model):
     divider: Annotated[float, Field(ge=1)]
     divider_tolerance: Fraction = 0.01
-    switch: Annotated[str, _driver_of("switch", MANUAL)] = MANUAL
+    switch: Annotated[str, _driver_of("switch", MANUAL, NO_SWITCH)] = MANUAL
     port: str | None = None
     relays: dict[Mode, Relays] = {}
+    probe_relays: dict[str, Relays] = {}  # those that connect each node to its shared channel
+    channel_match: Annotated[Fraction, Field(gt=0)] | None = None  # only without a switch
+
+    @property
+    def has_relays(self) -> bool:
+        return self.switch not in (MANUAL, NO_SWITCH)
+
+    @property
+    def modes(self) -> list[Mode]:
+        """The modes that this fixture offers."""
+        if self.switch == NO_SWITCH:
+            return [Mode.DIFFERENTIAL, Mode.COMMON_MODE]
+        return list(self.relays if self.has_relays else Mode)
 
     @field_validator("port")
     @classmethod
@@ -85,12 +103,41 @@ class FixtureSection(Model):
 
     @model_validator(mode="after")
     def _relays_are_complete(self) -> Self:
-        if self.switch != MANUAL and not (self.port and self.relays):
+        if self.channel_match is not None and self.switch != NO_SWITCH:
+            raise ValueError(f'channel_match is for switch = "{NO_SWITCH}" only. Remove it')
+        if not self.has_relays:
+            if self.probe_relays:
+                raise ValueError("probe_relays needs a relay board. Name it with `switch`")
+            return self
+        if not (self.port and self.relays):
             raise ValueError(f'switch = "{self.switch}" needs `port` and `relays`')
-        patterns = [frozenset(relays) for relays in self.relays.values()]
-        if self.switch != MANUAL and len(set(patterns)) < len(patterns):
+        if not _are_distinct(self.relays.values()):
             raise ValueError("relays: two modes close the same relays. Each needs its own set")
+        for_modes = all_relays(self.relays.values())
+        for_probes = all_relays(self.probe_relays.values())
+        if shared := for_modes & for_probes:
+            raise ValueError(f"relay {min(shared)} is in both relays and probe_relays. Use another")
+        known = getattr(drivers("switch")[self.switch], "relay_numbers", None)
+        if known and (unknown := [n for n in for_modes | for_probes if n not in known]):
+            raise ValueError(
+                f'switch = "{self.switch}" has no relay {min(unknown)}. '
+                f"They are numbered from {known[0]} to {known[-1]}"
+            )
         return self
+
+
+def all_relays(patterns: Iterable[Relays]) -> set[int]:
+    return {relay for pattern in patterns for relay in pattern}
+
+
+def _are_distinct(patterns: Collection[Relays]) -> bool:
+    return len({frozenset(pattern) for pattern in patterns}) == len(patterns)
+
+
+class SupplySection(Model):
+    resource: Resource
+    driver: Annotated[str, _driver_of("supply")] | None = None
+    channels: dict[str, Annotated[int, Field(ge=1)]]  # the output for each of the board's rails
 
 
 class Station(Model):
@@ -103,6 +150,29 @@ class Station(Model):
     generator: GeneratorSection
     scope: ScopeSection
     fixture: FixtureSection
+    supply: SupplySection | None = None
+
+    @model_validator(mode="after")
+    def _probe_relays_tell_nodes_apart(self) -> Self:
+        channels, relays = self.scope.channels, self.fixture.probe_relays
+        for node in relays:
+            if node not in channels or node == STIMULUS:
+                others = [each for each in channels if each != STIMULUS]
+                raise ValueError(
+                    f"fixture.probe_relays: {node} is no node of scope.channels. "
+                    + suggest(node, others)
+                )
+            sharers = self.scope.sharers(channels[node])
+            if missing := [each for each in sharers if each not in relays]:
+                raise ValueError(
+                    f"fixture.probe_relays: {missing[0]} shares a channel with {node}. Add it"
+                )
+            if not _are_distinct([relays[each] for each in sharers]):
+                raise ValueError(
+                    f"fixture.probe_relays: two nodes of channel {channels[node]} close the same "
+                    "relays. Each needs its own set"
+                )
+        return self
 
 
 def find_station(path: Path | None) -> Path | None:

@@ -1,8 +1,24 @@
 """How a board is powered, where the station has a supply."""
 
+from functools import partial
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, field_validator
+
 from bench.config.files import Model
-from bench.config.quantities import Volts
+from bench.config.quantities import Volts, parse_quantity
+
+Amperes = Annotated[float, BeforeValidator(partial(parse_quantity, unit="A")), Field(gt=0)]
 
 
 class SupplyRail(Model):
-    voltage: Volts
+    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_+-]+$")]  # as in the station's supply.channels
+    voltage: Volts  # negative for a rail below the board's ground
+    current_limit: Amperes
+
+    @field_validator("voltage")
+    @classmethod
+    def _is_not_ground(cls, voltage_v: float) -> float:
+        if voltage_v == 0:
+            raise ValueError("0 V is the board's ground, not a rail. Leave it out")
+        return voltage_v

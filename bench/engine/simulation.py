@@ -6,12 +6,17 @@ import numpy as np
 
 from bench.config.board import Board
 from bench.config.files import validate
-from bench.config.station import Station
+from bench.config.station import NO_SWITCH, Station
 from bench.errors import InputError
 from instruments.circuit.elements import Circuit, CircuitError
 from instruments.circuit.variation import with_fault, with_scatter
-from instruments.virtual.bench import Setup, VirtualBench
+from instruments.virtual.bench import Setup, SetupError, VirtualBench
+from instruments.virtual.direct import DirectFixture
 from instruments.virtual.fixture import Fixture
+from instruments.virtual.supplies.base import Load
+
+_SHORTED_RAIL_OHM = 0.5
+_USUAL_LOAD = 0.2  # of a rail's current limit
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class Simulation:
             circuit = with_scatter(circuit, board.tolerances, np.random.default_rng(self.seed))
         for fault in self.faults:
             name, equals, value = (text.strip() for text in fault.partition("="))
+            if any(rail.name == name for rail in board.supply):
+                continue
             try:
                 if not equals:
                     raise CircuitError("write it as R7=10k, R7=open or R7=short")
@@ -40,14 +47,38 @@ class Simulation:
                 raise InputError(f"--fault {fault}: {error}.") from None
         return circuit
 
+    def loads(self, board: Board) -> dict[str, Load]:
+        """What the virtual board draws from each rail. A fault on one is `vplus=short`."""
+        faults = dict(fault.replace(" ", "").partition("=")[::2] for fault in self.faults)
+        loads = {}
+        for rail in board.supply:
+            resistance_ohm = abs(rail.voltage) / (_USUAL_LOAD * rail.current_limit)
+            if rail.name in faults:
+                if not self.setup.supply or faults[rail.name] != "short":
+                    raise InputError(
+                        f"--fault {rail.name}: a rail's fault is written {rail.name}=short, and "
+                        "needs a supply, as in `bench sim --supply rigol_dp832`."
+                    )
+                resistance_ohm = _SHORTED_RAIL_OHM
+            loads[rail.name] = Load(abs(rail.voltage), resistance_ohm)
+        return loads
+
     def start(self, board: Board, real_time: bool = False) -> VirtualBench:
         setup = self.setup
         inputs = tuple(node.lower() for node in board.inputs)
-        fixture = Fixture(inputs, setup.divider * (1 + setup.divider_error), board.common.lower())
+        if setup.switch == NO_SWITCH and len(inputs) < 2:
+            raise InputError(f"Board {board.name} has one input, so it needs a switch.")
+        fixture = (DirectFixture if setup.switch == NO_SWITCH else Fixture)(
+            inputs,
+            setup.divider * (1 + setup.divider_error),
+            board.common.lower(),
+            board.leg_drive and board.leg_drive.lower(),
+        )
         random = np.random.default_rng([1, self.seed or 0])
         try:
-            return VirtualBench(self.circuit(board), fixture, board.nodes, setup, random, real_time)
-        except CircuitError as error:
+            circuit, loads = self.circuit(board), self.loads(board)
+            return VirtualBench(circuit, fixture, board.nodes, setup, random, real_time, loads)
+        except (CircuitError, SetupError) as error:
             raise InputError(f"Board {board.name} cannot be simulated: {error}.") from None
 
 

@@ -2,23 +2,37 @@
 
 from collections.abc import Collection, Mapping
 
+from instruments.virtual.hands import fixture_node
 from instruments.virtual.rig import Rig
+
+Patterns = Mapping[str, Collection[int]]  # the relays that are closed for each choice
 
 
 class Contacts:
-    """Turns the set of closed relays into the fixture's mode."""
+    """Turns the set of closed relays into the fixture's mode and the probes' places.
 
-    def __init__(self, rig: Rig, relays: Mapping[str, Collection[int]]) -> None:
+    Relays count from 1 here. A twin's `first_relay` is what its own numbering calls relay 1.
+    """
+
+    def __init__(
+        self, rig: Rig, relays: Patterns, probe_relays: Mapping[int, Patterns] | None = None
+    ) -> None:
         self.closed: set[int] = set()
         self.stuck: set[int] = set()
         self._rig = rig
         self._relays = relays
+        self._probe_relays = probe_relays or {}  # by scope channel
 
     def move(self, relay: int, closed: bool) -> None:
         if relay in self.stuck:
             return
         self.closed = self.closed | {relay} if closed else self.closed - {relay}
-        # Of the modes whose relays are all closed, the last listed overrides the others.
-        modes = [mode for mode, needed in self._relays.items() if self.closed >= set(needed)]
-        if modes:
-            self._rig.change(mode=modes[-1])
+        if mode := self._chosen(self._relays):
+            self._rig.change(mode=mode)
+        for channel, patterns in self._probe_relays.items():
+            if any(relay in each for each in patterns.values()):
+                self._rig.probes[channel] = fixture_node(self._chosen(patterns))
+
+    def _chosen(self, patterns: Patterns) -> str:
+        """Of the choices whose relays are all closed, the last listed overrides the others."""
+        return ["", *(name for name, needed in patterns.items() if self.closed >= set(needed))][-1]

@@ -7,6 +7,7 @@ from instruments.virtual.switches.base import Contacts
 
 class VirtualLcus(Device):
     name = "lcus"
+    first_relay = 1
 
     def __init__(self, rig: Rig, contacts: Contacts) -> None:
         super().__init__(rig)

@@ -1,0 +1,1 @@
+"""Power supply drivers, one file for each family."""

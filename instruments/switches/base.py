@@ -1,0 +1,10 @@
+"""What every relay board's driver states."""
+
+from typing import ClassVar
+
+from instruments.driver import Driver
+
+
+class SwitchDriver(Driver):
+    role = "switch"
+    relay_numbers: ClassVar[range] = range(10_000)  # those that a station file may name

@@ -1,0 +1,1 @@
+"""Power supply twins, one file for each family."""
