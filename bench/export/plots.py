@@ -34,8 +34,8 @@ class Curve:
     label: str
     kind: Kind
     colour: str
-    x: Sequence[float]
-    y: Sequence[float]
+    x: Sequence[float | None]  # None breaks the line
+    y: Sequence[float | None]
     u: Sequence[float] = ()
     dash: int = 0  # tells comparisons apart
 

@@ -1,13 +1,10 @@
 """A record as one HTML page that needs no other file, and prints well."""
 
-from functools import cache
-
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from bench.export import summary, svg, tables
-from bench.export.cells import printable
-from bench.record import Record, Verdict
+from bench.export.templating import environment
+from bench.record import Record
 
 
 def render_report(record: Record) -> str:
@@ -23,7 +20,8 @@ def render_report(record: Record) -> str:
         *((chart.title, svg.chart_svg(chart)) for chart in record.charts),
     ]
     by_node = [table for own in tables.node_tables(record).values() for table in own]
-    return _template().render(
+    template = environment("bench.export").get_template("report.html")
+    return template.render(
         record=record,
         title=summary.title(record),
         simulated=summary.SIMULATED if record.simulated else "",
@@ -40,19 +38,3 @@ def render_report(record: Record) -> str:
             *tables.difference_tables(record),
         ],
     )
-
-
-@cache
-def _template() -> Template:
-    environment = Environment(
-        loader=PackageLoader("bench.export"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
-    )
-    environment.filters |= {"cell_text": tables.cell_text, "footnote": tables.footnote}
-    environment.tests["verdict"] = lambda cell: isinstance(cell, Verdict)
-    environment.globals["colours"] = summary.COLOURS
-    return environment.get_template("report.html")

@@ -35,7 +35,7 @@ _MOST_MARKERS = 40
 @dataclass(frozen=True)
 class _Line:
     label: str
-    x: Sequence[float | None]  # None breaks the line
+    x: Sequence[float | None]
     y: Sequence[float | None]
     curve: Curve | None = None  # None for a limit
 

@@ -5,7 +5,7 @@ import math
 import re
 import threading
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from html import escape
@@ -133,12 +133,17 @@ def _add_axes(figure: Figure, bottom_in: float, width_in: float, height_in: floa
 
 def _x_span(plots: Sequence[Plot]) -> tuple[float, float]:
     """A comparison may reach far beyond the run, and does not widen the plot."""
-    own = [c.x for plot in plots for c in plot.curves if c.x and c.kind != "comparison"]
-    low, high = min(map(min, own)), max(map(max, own))
+    own = [curve for plot in plots for curve in plot.curves if curve.kind != "comparison"]
+    low, high = _extent(curve.x for curve in own)
     if plots[0].style.startswith("log"):
         return low / 1.25, high * 1.25
     margin = 0.02 * (high - low) or abs(low) or 1
     return low - margin, high + margin
+
+
+def _extent(columns: Iterable[Sequence[float | None]]) -> tuple[float, float]:
+    values = [value for column in columns for value in column if value is not None]
+    return min(values), max(values)
 
 
 def _draw(axes: Axes, plot: Plot, x_span: tuple[float, float], is_lowest: bool) -> None:
@@ -172,7 +177,7 @@ def _draw(axes: Axes, plot: Plot, x_span: tuple[float, float], is_lowest: bool) 
 def _within(curve: Curve, x_span: tuple[float, float]) -> Curve:
     if curve.kind != "comparison":
         return curve
-    kept = [index for index, x in enumerate(curve.x) if x_span[0] <= x <= x_span[1]]
+    kept = [index for index, x in enumerate(curve.x) if x is None or x_span[0] <= x <= x_span[1]]
     return replace(curve, x=[curve.x[i] for i in kept], y=[curve.y[i] for i in kept])
 
 
@@ -189,13 +194,14 @@ def _line_style(curve: Curve) -> dict[str, Any]:
 
 
 def _draw_curve(axes: Axes, curve: Curve) -> None:
-    axes.plot(curve.x, curve.y, **_line_style(curve))
+    x, y = np.array([curve.x, curve.y], float)
+    axes.plot(x, y, **_line_style(curve))
     if curve.kind == "measured" and any(curve.u):
-        low, high = np.subtract(curve.y, curve.u), np.add(curve.y, curve.u)
+        low, high = np.subtract(y, curve.u), np.add(y, curve.u)
         if len(curve.x) <= _MOST_MARKERS:
-            axes.vlines(curve.x, low, high, color=f"#{curve.colour}", linewidth=0.9, zorder=1.9)
+            axes.vlines(x, low, high, color=f"#{curve.colour}", linewidth=0.9, zorder=1.9)
         else:
-            axes.fill_between(curve.x, low, high, color=f"#{curve.colour}", alpha=0.2, linewidth=0)
+            axes.fill_between(x, low, high, color=f"#{curve.colour}", alpha=0.2, linewidth=0)
 
 
 def _shade_limits(axes: Axes, plot: Plot) -> None:
@@ -284,10 +290,10 @@ def _add_key(figure: Figure, key: Sequence[tuple[str, Artist]]) -> None:
 
 def _ecg_paper(plot: Plot) -> str:
     """Strips at 25 mm/s and 10 mm/mV. What would not fit a page gets a scale that does."""
-    start_s = math.floor(5 * min(min(curve.x) for curve in plot.curves)) / 5
-    duration_s = max(max(curve.x) for curve in plot.curves) - start_s
-    least_mv = min(min(curve.y) for curve in plot.curves)
-    most_mv = max(max(curve.y) for curve in plot.curves)
+    first_s, last_s = _extent(curve.x for curve in plot.curves)
+    start_s = math.floor(5 * first_s) / 5
+    duration_s = last_s - start_s
+    least_mv, most_mv = _extent(curve.y for curve in plot.curves)
     mm_per_mv: float = _ECG_MM_PER_MV
     while (most_mv - least_mv) * mm_per_mv > _ECG_MOST_HEIGHT_MM - 15:
         mm_per_mv /= 2
@@ -311,7 +317,7 @@ def _ecg_paper(plot: Plot) -> str:
             axes.set(xlim=(from_s, from_s + _ECG_STRIP_S), ylim=(low * square_mv, high * square_mv))
             _rule_ecg_paper(axes, strip_mm)
             for curve in plot.curves:
-                x, y = np.array(curve.x), np.array(curve.y)
+                x, y = np.array([curve.x, curve.y], float)
                 shown = (x > from_s - 0.5) & (x < from_s + _ECG_STRIP_S + 0.5)
                 axes.plot(x[shown], y[shown], color=f"#{curve.colour}", linewidth=0.8)
             axes.set_ylabel(printable(plot.y_label))

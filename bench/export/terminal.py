@@ -13,7 +13,6 @@ from bench.export.cells import printable
 from bench.export.tables import Cell, Row, Table
 from bench.record import Record, Verdict
 
-_MOST_ROWS = 40
 _STYLES = {
     Verdict.PASS: "green",
     Verdict.FAIL: "bold red",
@@ -35,7 +34,7 @@ def show_record(record: Record, console: Console) -> None:
         tables.check_table(record),
     ):
         if table:
-            _show_table(table, console)
+            show_table(table, console)
     plots = [("Plot in the report", chart.title) for chart in record.charts]
     if facts := summary.headlines(record) + plots:
         console.print()
@@ -73,15 +72,15 @@ def _show_simulated(record: Record, console: Console) -> None:
         console.print(_text(summary.SIMULATED, "bold magenta"))
 
 
-def _show_table(whole: Table, console: Console) -> None:
-    table = replace(whole, rows=_thinned(whole.rows))
+def show_table(whole: Table, console: Console, most_rows: int | None = 40) -> None:
+    table = replace(whole, rows=_thinned(whole.rows, most_rows or len(whole.rows)))
     marks = table.marks()
     lines = [[_cell(cell) for cell in row.cells] for row in table.rows]
     for line, row in zip(lines, table.rows, strict=True):
         if marks and not table.columns[0].is_text:
             line[0].append(marks.get(row.note, " "))
         elif row.note:
-            line[0].append(f" {marks[row.note]}")
+            line[0].append(marks[row.note])
     grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     has_units = any(column.unit for column in table.columns)
     for column in table.columns:
@@ -113,9 +112,9 @@ def _tighten(grid: Grid, table: Table, lines: list[list[Text]], width: int) -> N
             column.width = own
 
 
-def _thinned(rows: tuple[Row, ...]) -> tuple[Row, ...]:
+def _thinned(rows: tuple[Row, ...], most: int) -> tuple[Row, ...]:
     """Evenly spaced rows of a long table. What did not pass, and single figures, go first."""
-    if len(rows) <= _MOST_ROWS:
+    if len(rows) <= most:
         return rows
 
     def rank(row: Row) -> int:
@@ -126,7 +125,7 @@ def _thinned(rows: tuple[Row, ...]) -> tuple[Row, ...]:
     chosen: list[int] = []
     for wanted in range(3):
         indices = [index for index, row in enumerate(rows) if rank(row) == wanted]
-        room = min(_MOST_ROWS - len(chosen), len(indices))
+        room = min(most - len(chosen), len(indices))
         chosen += [indices[i * (len(indices) - 1) // max(room - 1, 1)] for i in range(room)]
     return tuple(rows[index] for index in sorted(chosen))
 
