@@ -79,10 +79,14 @@ def is_output_on(bench):
     return bench.generator.output.on
 
 
+def is_built_in(bench):
+    return bench.station["generator"]["resource"] == bench.station["scope"]["resource"]
+
+
 def draw_mishap(random, bench, session):
     name = str(random.choice([*MISHAPS, "stop"]))
     role = str(random.choice(["scope", "generator"]))
-    if not hasattr(getattr(bench, role), "execute"):  # it is built into the scope
+    if is_built_in(bench):
         role = "scope"
     after = int(random.integers(170 if role == "scope" else 24))
     after *= name not in LEFT_BEHIND + MISWIRED and random.random() < 0.8
@@ -108,7 +112,7 @@ def trial(seed, results):
     generators = [
         name
         for name, twin in sorted(twins("generators").items())
-        if getattr(twin, "host", scope) == scope
+        if getattr(twin, "host_name", scope) == scope
     ]
     setup = {
         "scope": scope,
@@ -123,7 +127,7 @@ def trial(seed, results):
         record, _ = session.run(find_procedure(procedure))
         took_s = time.monotonic() - started_s
         is_deaf = any(
-            name in DEAF and (role == "generator" or not hasattr(bench.generator, "execute"))
+            name in DEAF and (role == "generator" or is_built_in(bench))
             for name, role, *_ in mishaps
         )
         # A faulty board may clip or saturate, which a small-signal truth knows nothing of.

@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Callable
-from typing import Literal
+from functools import partial
 
 from instruments.clock import Clock
 from instruments.errors import InstrumentError, LinkError
@@ -45,10 +45,14 @@ class Link:
 
     def write_bytes(self, message: bytes) -> None:
         """Send a message as it is, with no terminator added."""
-        self._exchange(message, None)
+        self._exchange(partial(self._command, message))
 
     def query(self, command: str) -> str:
-        return self._exchange(command.encode("ascii") + b"\n", "line").decode("latin-1")
+        return self._query(command.encode("ascii") + b"\n", "line", self._line).decode("latin-1")
+
+    def query_until(self, message: bytes, prompt: bytes) -> str:
+        """For a serial console: send a message as it is, and read up to the end of its prompt."""
+        return self._query(message, "line", lambda port: port.read_until(prompt)).decode("latin-1")
 
     def query_float(self, command: str) -> float:
         reply = self.query(command)
@@ -61,7 +65,7 @@ class Link:
             ) from None
 
     def query_block(self, command: str) -> bytes:
-        return self._exchange(command.encode("ascii") + b"\n", "block")
+        return self._query(command.encode("ascii") + b"\n", "block", lambda port: port.read_block())
 
     def close(self) -> None:
         port, self._port, self._unconfirmed = self._port, None, []
@@ -73,7 +77,10 @@ class Link:
         """Add an entry to the transcript."""
         self._transcript.entries.append(Entry(self.clock.now_s(), self.label, kind, data))
 
-    def _exchange(self, message: bytes, reply_kind: Literal["line", "block"] | None) -> bytes:
+    def _query(self, message: bytes, kind: Kind, read: Callable[[Port], bytes]) -> bytes:
+        return self._exchange(partial(self._ask, message, kind, read))
+
+    def _exchange(self, talk: Callable[[], bytes]) -> bytes:
         self._message_count += 1
         again: list[bytes] = []
         for attempt in range(ATTEMPTS):
@@ -81,7 +88,7 @@ class Link:
             try:
                 for each in again:
                     self._command(each)
-                return self._ask(message, reply_kind) if reply_kind else self._command(message)
+                return talk()
             except LinkError as error:
                 failure = error
                 again = again or self._unconfirmed
@@ -110,19 +117,18 @@ class Link:
             self._unconfirmed.append(message)
         return b""
 
-    def _ask(self, message: bytes, reply_kind: Literal["line", "block"]) -> bytes:
+    def _ask(self, message: bytes, kind: Kind, read: Callable[[Port], bytes]) -> bytes:
         if message == _IDENTIFY:
             reply = self._identify()
         else:
             if self._identity and not self._is_in_step:
                 self.note("line", self._identify())
-            port = self._send(message)
-            reply = port.read_block() if reply_kind == "block" else self._read_line(port)
-        self.note(reply_kind, reply)
+            reply = read(self._send(message))
+        self.note(kind, reply)
         self._unconfirmed = []
         return reply
 
-    def _read_line(self, port: Port) -> bytes:
+    def _line(self, port: Port) -> bytes:
         line = port.read_line()
         for _ in range(MOST_RECONNECTS):
             if not self._identity or line != self._identity:

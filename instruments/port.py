@@ -12,6 +12,7 @@ import pyvisa
 from instruments.errors import LinkError
 
 _LONGEST_BLOCK_PREFIX = 64
+_LONGEST_CONSOLE_REPLY = 1000
 _MOST_BLANK_LINES = 4
 _TERMINATOR_WAIT_S = 0.2
 USB_ADVICE = (
@@ -28,6 +29,8 @@ class Port(Protocol):
     def read_line(self) -> bytes: ...
 
     def read_block(self) -> bytes: ...
+
+    def read_until(self, prompt: bytes) -> bytes: ...
 
     def close(self) -> None: ...
 
@@ -120,6 +123,15 @@ class VisaPort:
                 if line or not self._is_stream:
                     break
             return line
+
+    def read_until(self, prompt: bytes) -> bytes:
+        with self._explained():
+            reply = b""
+            while not reply.endswith(prompt):
+                reply += self._visa.read_bytes(1)
+                if len(reply) > _LONGEST_CONSOLE_REPLY:
+                    raise _BadReplyError(f"sent {reply[:40]!r} and no prompt")
+            return reply
 
     def read_block(self) -> bytes:
         """Read an IEEE 488.2 block by its declared length: samples may contain a line feed."""

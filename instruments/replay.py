@@ -79,6 +79,9 @@ class _RecordedPort:
 
     read_block = read_line
 
+    def read_until(self, prompt: bytes) -> bytes:
+        return self.read_line()
+
     def close(self) -> None:
         pass
 

@@ -21,7 +21,7 @@ def command(
 ) -> None:
     """List the instruments that can be reached, and draft a station file for them."""
     from bench.config.board import load_board
-    from bench.engine.discovery import describe, discover, draft_station
+    from bench.engine.discovery import able_to_be, describe, discover, draft_station
     from instruments.port import USB_ADVICE
 
     nodes = load_board(board).nodes
@@ -30,7 +30,7 @@ def command(
         name = describe(each.identity) if each.identity else ""
         use = f"{each.role}, driver {each.driver}" if each.role else each.remark
         typer.echo(f"{each.resource}\n    {name}{': ' * bool(name)}{use}")
-    missing = [role for role in ("generator", "scope") if all(each.role != role for each in found)]
+    missing = [role for role in ("generator", "scope") if not able_to_be(role, found)]
     if missing:
         typer.echo(f"No {' and no '.join(missing)} was found.")
     if missing and not addresses:

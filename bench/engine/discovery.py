@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 from pyvisa import rname
 
@@ -17,12 +18,12 @@ from instruments import port, registry
 from instruments.clock import Clock
 from instruments.errors import InstrumentError
 from instruments.link import Link
-from instruments.roles import Identity
+from instruments.roles import Identity, Scope
 from instruments.transcript import Transcript
 
 TIMEOUT_S = 1.0
 _SOCKET_PORTS = (5025, 5555, 4000)  # most makers, Rigol, Tektronix
-_ROLES = ("generator", "scope", "supply")
+_ROLES = ("scope", "generator", "supply", "switch")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Found:
     role: str = ""
     driver: str = ""
     channel_count: int = 4
+    has_generator: bool = False  # a scope with one built in
     remark: str = ""  # why it cannot be used, or was not asked
 
 
@@ -90,11 +92,19 @@ def _recognise(resource: str, link: Link) -> Found:
     identity = Identity.parse(link.query("*IDN?"))
     for role in _ROLES:
         if driver := registry.driver_for(role, identity):
-            abilities = driver(link, identity).abilities if role == "scope" else None  # type: ignore[attr-defined]
-            channel_count = abilities.channel_count if abilities else 0
-            return Found(resource, identity, role, driver.name, channel_count)
+            if role != "scope":
+                return Found(resource, identity, role, driver.name)
+            count = cast(Scope, driver(link, identity)).abilities.channel_count
+            has_generator = registry.driver_for("generator", identity) is not None
+            return Found(resource, identity, role, driver.name, count, has_generator)
     remark = "No driver knows it. If it speaks like one in docs/instruments.md, set `driver`."
     return Found(resource, identity, remark=remark)
+
+
+def able_to_be(role: str, found: Sequence[Found]) -> list[Found]:
+    """Best first: a scope's own generator may need a licence, and does less."""
+    built_in = [each for each in found if each.has_generator and role == "generator"]
+    return [each for each in found if each.role == role] + built_in
 
 
 def draft_station(found: Sequence[Found], nodes: Sequence[str], backend: str) -> str:
@@ -106,7 +116,7 @@ def draft_station(found: Sequence[Found], nodes: Sequence[str], backend: str) ->
         *([f"visa_backend = {_quoted(backend)}"] if backend != "@py" else []),
     ]
     for role in ("generator", "scope"):
-        these = [each for each in found if each.role == role]
+        these = able_to_be(role, found)
         lines += ["", f"[{role}]"]
         lines += [f"{'# ' * bool(index)}{_resource_line(each)}" for index, each in enumerate(these)]
         if not these:
@@ -116,7 +126,7 @@ def draft_station(found: Sequence[Found], nodes: Sequence[str], backend: str) ->
     table = ", ".join(
         f"{node if node.isidentifier() else _quoted(node)} = {n}" for node, n in channels.items()
     )
-    serial = next((each.resource for each in found if each.resource.startswith("ASRL")), "COM3")
+    ports = [*able_to_be("switch", found), *(e for e in found if e.resource.startswith("ASRL"))]
     lines += [
         f"channels = {{ {table} }}  # CHECK: where the probes are",
         f"# probes = {{ {STIMULUS} = 10 }}  # 1x unless stated",
@@ -124,11 +134,15 @@ def draft_station(found: Sequence[Found], nodes: Sequence[str], backend: str) ->
         "[fixture]",
         "divider = 1000  # CHECK: the ratio in the differential path",
         'switch = "manual"  # or a relay board, such as "lcus", with these two:',
-        f"# port = {_quoted(serial)}",
+        f"# port = {_quoted(ports[0].resource if ports else 'COM3')}",
         "# relays = { differential = [], common_mode = [1], shorted = [2] }",
     ]
-    for supply in (each for each in found if each.role == "supply"):
-        lines += ["", "# [supply]  # to power the board", f"# {_resource_line(supply)}"]
+    for supply in able_to_be("supply", found):
+        lines += [
+            "",
+            "# [supply]  # to power the board; it also needs `channels`",
+            f"# {_resource_line(supply)}",
+        ]
     return "\n".join(lines) + "\n"
 
 

@@ -5,7 +5,7 @@ Each test looks for a pattern that a wiring mistake gives and no single broken p
 
 import cmath
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from bench.analysis.response import Gain, Response, wrap
 from bench.analysis.uncertain import Uncertain, nominal, standard
 from bench.config.board import STIMULUS
+from bench.config.station import NO_SWITCH, Station
 from bench.design import Design
 from instruments.circuit.ac import Complexes
 from instruments.modes import Mode
@@ -29,10 +30,12 @@ _SAME = 0.006  # two measurements of one response differ by this, beyond their u
 class Plausibility:
     response: Response
     design: Design
-    channels: Mapping[str, int]
+    station: Station
     divider: Uncertain  # as it entered the differential gains
 
     def __post_init__(self) -> None:
+        self._channels = self.station.scope.channels
+        self._is_direct = self.station.fixture.switch == NO_SWITCH
         curves = {n: self.response.curve(Mode.DIFFERENTIAL, n) for n in self.response.nodes}
         curves = {node: curve for node, curve in curves.items() if curve}
         self._nodes = list(curves)
@@ -66,7 +69,7 @@ class Plausibility:
         if weak and weak == self._nodes[-1:]:
             return (
                 f"Only {weak[0]} lacks its signal. If the next board fails alike, check probe "
-                f"{self.channels[weak[0]]} and its 1x/10x switch."
+                f"{self._channels[weak[0]]} and its 1x/10x switch."
             )
         return None
 
@@ -119,12 +122,14 @@ class Plausibility:
         """The same circuit was measured twice, and one result was scaled by the divider."""
         pairs = [(dm, cm) for _, _, dm, cm in self.response.pairs() if dm and cm]
         resolved = [(dm, cm) for dm, cm in pairs if not (dm.is_bound or cm.is_bound)]
-        if len(self.design.board.inputs) < 2 or not resolved:
+        if self._is_direct or len(self.design.board.inputs) < 2 or not resolved:
             return
         if all(self._could_be_same(dm, cm) for dm, cm in pairs):
+            fix = "Check for a stuck relay, and fixture.relays in the station file."
+            fix = fix if self.station.fixture.has_relays else "Rewire it when the run asks you to."
             yield (
                 "The board responds alike in differential and common mode, so the fixture did not "
-                "change over. Check for a stuck relay, and fixture.relays in the station file."
+                f"change over. {fix}"
             )
 
     def _could_be_same(self, differential: Gain, common: Gain) -> bool:
@@ -152,7 +157,7 @@ class Plausibility:
             as_named.sum() > _FAR_BETTER * as_swapped.sum()
         ):
             found = " and ".join(
-                f"channel {self.channels[nodes[index]]} shows {nodes[places[index]]} "
+                f"channel {self._channels[nodes[index]]} shows {nodes[places[index]]} "
                 f"instead of {nodes[index]}"
                 for index in moved
             )
@@ -166,7 +171,7 @@ class Plausibility:
         slow = np.array(self._hz) <= self.design.board.reference_hz
         if self.design.model is None or not slow.any():
             return
-        divider = nominal(self.divider)
+        divider = nominal(self.divider) / (2 if self._is_direct else 1)  # one input is watched
         for node in self._nodes:
             seen = self._designed[node] / divider
             swapped = {n: self._designed[n] / seen for n in self._nodes} | {node: divider / seen}
@@ -176,8 +181,8 @@ class Plausibility:
             as_swapped = max(_rms(self._errors(n, swapped[n]).imag[slow]) for n in swapped)
             if as_named > max(_FAR_BETTER * as_swapped, 0.02):
                 yield (
-                    f"The probes are swapped: channel {self.channels[node]} shows the stimulus, "
-                    f"and channel {self.channels[STIMULUS]} shows {node}. "
+                    f"The probes are swapped: channel {self._channels[node]} shows the stimulus, "
+                    f"and channel {self._channels[STIMULUS]} shows {node}. "
                     "Move them, or mend scope.channels in the station file."
                 )
 
@@ -189,7 +194,7 @@ class Plausibility:
             if fed and share < _MISSING * min(self._share(fed), 1) and self._feeds(node, fed):
                 amount = f"{share:.0%} of its signal" if self._is_seen(node) else "no signal"
                 yield (
-                    f"Channel {self.channels[node]} shows {amount} at {node}, yet {fed} after it "
+                    f"Channel {self._channels[node]} shows {amount} at {node}, yet {fed} after it "
                     f"has one. Check that its probe is on {node}, and its 1x/10x switch against "
                     "scope.probes in the station file."
                 )
@@ -208,7 +213,7 @@ class Plausibility:
             ]
             if min(shares, default=1) < _MISSING and self._feeds(before, node):
                 yield (
-                    f"Channel {self.channels[node]} lost the signal that {before} feeds to {node} "
+                    f"Channel {self._channels[node]} lost the signal that {before} feeds to {node} "
                     f"during the run. Check that its probe is still on {node}."
                 )
 

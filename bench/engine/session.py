@@ -1,7 +1,7 @@
 """A station that stays connected while boards come and go."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -134,10 +134,12 @@ class Session:
         meter, error = None, None
         try:
             with self._interrupts.allowed():
-                meter = self._prepare(findings, folder, observer)
-                run = Run(meter, findings, observer, spans)
-                procedure(run)
-                self._rule_out_a_stuck_relay(run, meter, findings, procedure)
+                findings.checks += self.rack.prepare(self.board)
+                if findings.verdict() is not Verdict.FAIL:  # such as a shorted supply
+                    meter = self._prepare(findings, folder, observer)
+                    run = Run(meter, findings, observer, spans)
+                    procedure(run)
+                    self._rule_out_a_stuck_relay(run, meter, findings, procedure)
         except KeyboardInterrupt:
             self._interrupts.has_interrupted = True
         except InputError as refusal:
@@ -158,17 +160,16 @@ class Session:
 
     def _prepare(self, findings: Findings, folder: Path, observer: Observer) -> Meter:
         rack, board = self.rack, self.board
-        findings.judge(rack.prepare(board))
         recorder = Recorder(rack, board.nodes)
         recorder.prepare()
         wiring = Wiring(rack, board.nodes, observer.prompt)
         corrections = corrections_for(rack, recorder.probes, findings)
         kept: list[Path] = []
 
-        def keep(recording: Recording, mode: Mode, tones_hz: list[float]) -> None:
+        def keep(recording: Recording, mode: Mode, about: dict[str, object]) -> None:
             kept.append(folder / "captures" / f"{len(kept) + 1:03d}-{mode}.npz")
             try:
-                folders.save_capture(kept[-1], recording, {"mode": mode, "tones_hz": tones_hz})
+                folders.save_capture(kept[-1], recording, {"mode": mode} | about)
             except OSError as error:
                 raise InstrumentError(folders.cannot_write(self.results, error)) from None
 
@@ -176,17 +177,21 @@ class Session:
         return Meter(rack, wiring, source, recorder, self._design, corrections, keep)
 
     def _plausibility(self, meter: Meter, findings: Findings) -> Plausibility:
-        channels, divider = self.station.scope.channels, meter.corrections.divider
-        return Plausibility(findings.response, self._design, channels, divider)
+        return Plausibility(
+            findings.response, self._design, self.station, meter.corrections.divider
+        )
 
     def _rule_out_a_stuck_relay(
         self, run: Run, meter: Meter, findings: Findings, procedure: Procedure
     ) -> None:
         """A procedure may stop at a board that seems dead, before the other mode can show it."""
-        if Mode.COMMON_MODE in procedure.modes and not meter.wiring.needs_hands(Mode.COMMON_MODE):
+        is_switched = Mode.COMMON_MODE in procedure.modes and self.station.fixture.has_relays
+        if is_switched and findings.verdict() is Verdict.FAIL:
             frequency_hz = self._plausibility(meter, findings).suspect_frequency_hz()
             if frequency_hz is not None:
-                run.sweep(Mode.COMMON_MODE, frequencies_hz=[frequency_hz])
+                # A broken board may short or outgrow this stimulus, and has failed already.
+                with suppress(InstrumentError):
+                    run.sweep(Mode.COMMON_MODE, frequencies_hz=[frequency_hz])
 
     def _find_miswiring(self, meter: Meter, findings: Findings) -> str | None:
         plausibility = self._plausibility(meter, findings)
@@ -202,7 +207,7 @@ class Session:
         try:
             self.rack.make_safe()
         except InstrumentError as error:
-            return f"An output may still be on. Turn it off by hand. {error}"
+            return str(error)
         return None
 
     def _save(self, record: Record, folder: Path, observer: Observer) -> tuple[Record, Path]:

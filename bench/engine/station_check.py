@@ -52,7 +52,10 @@ class StationCheck:
     def steps(self) -> Iterator[Step]:
         """Each as it finishes. Those that depend on a failed one are left out."""
         check_wiring(self.rack.station, self.board.nodes, [Mode.DIFFERENTIAL])
-        identities = [self._attempt(role, self._identify, role) for role in ("generator", "scope")]
+        station = self.rack.station
+        roles = ["generator", "scope"]
+        roles += ["switch"] * station.fixture.has_relays + ["supply"] * bool(station.supply)
+        identities = [self._attempt(role, self._identify, role) for role in roles]
         yield from identities
         if any(step.outcome == "failed" for step in identities):
             return
@@ -79,6 +82,8 @@ class StationCheck:
     def _identify(self, role: str) -> tuple[Outcome, str]:
         getattr(self.rack, role)
         found = self.rack.identities()[role]
+        if not found.maker:
+            return "ok", f"Driver {found.driver}. It has no identity; the modes below prove it."
         return "ok", (
             f"{found.maker} {found.model}, serial {found.serial}, firmware {found.firmware}; "
             f"driver {found.driver}"
@@ -86,7 +91,8 @@ class StationCheck:
 
     def _prepare(self) -> tuple[Outcome, str]:
         rack, board = self.rack, self.board
-        rack.prepare(board)
+        if failed := [check.name for check in rack.prepare(board) if check.verdict == "FAIL"]:
+            return "failed", f"The board fails {', '.join(failed)}. Fit a good one."
         recorder = Recorder(rack, board.nodes)
         recorder.prepare()
         wiring = Wiring(rack, board.nodes, self.prompt or (lambda _: None))
@@ -105,8 +111,8 @@ class StationCheck:
 
     def _modes(self) -> list[Mode]:
         fixture = self.rack.station.fixture
-        modes = list(fixture.relays) or [Mode.DIFFERENTIAL, Mode.COMMON_MODE]
-        modes = [m for m in (Mode.DIFFERENTIAL, Mode.COMMON_MODE, Mode.SHORTED) if m in modes]
+        # An operator is asked for the two usual modes only.
+        modes = [Mode.DIFFERENTIAL, Mode.COMMON_MODE] if fixture.switch == MANUAL else fixture.modes
         return [m for m in modes if m != Mode.COMMON_MODE or self.board.levels.common_mode]
 
     def _stimulus_modes(self) -> list[Mode]:
@@ -223,8 +229,8 @@ class StationCheck:
             level_vpp = self._level_vpp() / meter.source.attenuation(mode)
             plan = {f: sweeper.stimuli(mode, f, level_vpp) for f in frequencies_hz}
             sweeper.sweep(mode, plan, [response], lambda *_: None)
-        channels = self.rack.station.scope.channels
-        plausibility = Plausibility(response, meter.design, channels, meter.corrections.divider)
+        station = self.rack.station
+        plausibility = Plausibility(response, meter.design, station, meter.corrections.divider)
         if mistake := plausibility.mistake():
             return "failed", mistake
         if unlike := plausibility.unlike_the_design():

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from instruments.virtual.bench import VirtualBench
-from instruments.virtual.device import Device, ScpiDevice
+from instruments.virtual.device import Device
 
 Execute = Callable[[bytes], bytes]
 _SAMPLES = re.compile(rb"#([4-9])(\d+)")
@@ -53,7 +53,7 @@ def when(device: Device, after: int, action: Callable[[], None]) -> None:
 
 def mend(device: Device) -> None:
     """End whatever is happening to an instrument's messages, as a restart would."""
-    vars(device).pop("execute", None)
+    vars(device)["execute"] = vars(device).pop("healthy_execute", device.execute)
 
 
 def _mishap(action: Callable[[Scene], None]) -> Callable[[Scene], None]:
@@ -63,6 +63,7 @@ def _mishap(action: Callable[[Scene], None]) -> Callable[[Scene], None]:
 
 def _intercept(device: Device, handle: Callable[[Execute, bytes], bytes]) -> None:
     execute = device.execute
+    vars(device).setdefault("healthy_execute", execute)
     vars(device)["execute"] = lambda message: handle(execute, message)
 
 
@@ -93,10 +94,7 @@ def load_50_ohm(scene: Scene) -> None:
 
 @_mishap
 def vrms_units(scene: Scene) -> None:
-    generator = scene.bench.generator
-    if isinstance(generator, ScpiDevice):  # a family without units refuses this
-        generator.execute(b"SOURce1:VOLTage:UNIT VRMS\n")
-        generator.execute(b"VOLTage:UNIT VRMS\n")
+    scene.bench.generator.output.unit = "VRMS"
 
 
 @_mishap
@@ -146,7 +144,7 @@ def amplitude_clamped(scene: Scene) -> None:
         generator.apply()
         return reply
 
-    _intercept(generator if isinstance(generator, Device) else scene.bench.scope, clamp)
+    _intercept(generator, clamp)
 
 
 @_mishap
