@@ -11,7 +11,7 @@ from pathlib import Path
 from bench import figures
 from bench.analysis.grids import gains_at, zigzag
 from bench.analysis.response import Response, same_frequency
-from bench.analysis.uncertain import COVERAGE_FACTOR, nominal, uncertain
+from bench.analysis.uncertain import COVERAGE_FACTOR, nominal, standard, uncertain
 from bench.config.board import Board
 from bench.config.limit import Limit
 from bench.errors import InputError
@@ -52,6 +52,10 @@ def analyze(sources: Sequence[Source], choices: Choices, serial: str | None = No
     findings.checks = _worst(checks) if trials.each else checks[""]
     findings.checks = [_as_it_was_measured(check, board, readings) for check in findings.checks]
     points = _points(trials, board, readings)
+    if any(not standard(each.gain.magnitude) and not each.gain.is_bound for each in readings.gains):
+        readings.notes.append(
+            "The readings state no uncertainty. A ± covers only interpolation and scatter."
+        )
     names = ", ".join(str(path) for path, _ in sources)
     findings.notes += [f"Read from {names}.", *_abridged(readings.notes)]
     findings.warnings += _abridged(readings.doubts + readings.warnings)
@@ -105,13 +109,17 @@ def _judge(response: Response, board: Board | None, readings: Readings) -> list[
         *figures.gains(response),
         *corners,
         *figures.cmrr(response),
+        *figures.spurious(response),
         *readings.measurements,
     ]
     measurements += _earlier_figures(readings, {each.name for each in measurements if each.value})
     known = {each.name for each in measurements if each.value is not None}
     measurements = [m for m in measurements if m.value is not None or m.name not in known]
-    if not board:
-        measurements = [m for m in measurements if not m.beyond_sweep]
+    if not board:  # with no limit to explain them, these would only mislead
+        is_erratic = any(zigzag(response.curve(Mode.DIFFERENTIAL, node)) for node in response.nodes)
+        measurements = [
+            m for m in measurements if not (m.beyond_sweep or (is_erratic and m in corners))
+        ]
     families = {each.name.partition(".")[0] for each in measurements}
     measurements += [Measurement(n.family, None) for n in limits if n.family not in families]
     return judge(measurements, limits, not board or board.decision_rule == "guard_band")
@@ -191,7 +199,7 @@ def _earlier_figures(readings: Readings, known: set[str]) -> list[Measurement]:
         replace(_measurement(check), name=name)
         for record in readings.records
         for check in record.checks
-        if check.value is not None and not (name := check.name.partition("@")[0]) in known
+        if check.value is not None and (name := check.name.partition("@")[0]) not in known
         if name.partition(".")[0] not in _FROM_GAINS and "/" not in check.name.partition("@")[2]
     ]
 
@@ -202,7 +210,7 @@ def _measurement(check: Check) -> Measurement:
 
 
 def _as_it_was_measured(check: Check, board: Board | None, readings: Readings) -> Check:
-    """A past run's own figure. Its points have lost their correlations, so they give a worse one."""
+    """A past run's own figure. Its points give a vaguer one, having lost their correlations."""
     earlier = readings.checks.get(check.name)
     if not earlier:
         return check

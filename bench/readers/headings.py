@@ -53,9 +53,7 @@ _COMPOUNDS = {
     r"(?<![a-z])a_?([dc])(?![a-z])": r"a \1m",
     r"common.?mode.rejection(?:.ratio)?": "cmrr",
     r"p(?:ea)?k?[- ](?:to[- ])?p(?:ea)?k?(?![a-z])": "pp",
-    r"^(freq(?:uency)?|v?in(?:put)?|v?out(?:put)?|gain|phase|time|ch\d)([km]?hz|m?v(?:pp|rms)?|db)$": (
-        r"\1 \2"
-    ),
+    r"^(freq(?:uency)?|v?in(?:put)?|v?out(?:put)?|gain|ch\d)([km]?hz|m?v(?:pp|rms)?|db)$": r"\1 \2",
 }
 _FREQUENCY = _set("f fq frq freq frequency frequencies frequenz frekvens fréquence frecuencia")
 _INPUT = _set("in input vin vi uin stimulus source generator gen applied excitation")

@@ -55,7 +55,7 @@ def channels_by_node(texts: Sequence[str], board: Board | None) -> dict[str, str
 
 def _pairs(texts: Sequence[str], example: str) -> list[tuple[str, str]]:
     pairs = []
-    for text in (part for text in texts for part in text.split(",")):
+    for text in (part for several in texts for part in several.split(",")):
         key, _, value = (part.strip() for part in text.partition("="))
         if not (key and value):
             raise InputError(f"{text!r} is not NAME=VALUE. Write it as in {example}.")

@@ -1,11 +1,109 @@
-"""A past run's raw captures, fitted again."""
+"""A past run's raw captures, fitted again as the run fitted them."""
 
+import json
+import math
+import zlib
+from collections import defaultdict
 from pathlib import Path
+from zipfile import BadZipFile
 
-from bench.readers.own import add_record
+import numpy as np
+
+from bench.acquire.reading import Conditions, Reading, read_recording
+from bench.acquire.recorder import Recording
+from bench.analysis.response import Gain, interpolate
+from bench.analysis.uncertain import Uncertain
+from bench.errors import InputError
+from bench.readers.own import add_circumstances, add_points, add_record
 from bench.readers.readings import Choices, Readings
-from bench.store.folders import load_record
+from bench.store.folders import RECORD_NAME, load_record
+from instruments.errors import InstrumentError
+from instruments.modes import Mode
+from instruments.roles import Range, Trace
+
+_NEAREST_TONES = 1.3  # as a ratio: the two that stand in for a frequency on the mains
 
 
 def refit_run(folder: Path, choices: Choices, readings: Readings) -> None:
-    add_record(load_record(folder), folder, choices, readings)
+    record = load_record(folder)
+    paths = sorted(
+        (folder / "captures").glob("*.npz"),
+        key=lambda path: (len(path.name.partition("-")[0]), path.name),
+    )
+    tones: dict[tuple[str, str], dict[float, list[Gain]]] = defaultdict(lambda: defaultdict(list))
+    shared: dict[str, Uncertain] = {}
+    for path in paths:
+        if found := _refit(path, shared):
+            mode, reading = found
+            readings.extras.merge(reading.beside_gains(mode))
+            for node, gains in reading.gains.items():
+                for tone_hz, gain in gains.items():
+                    tones[mode, node][tone_hz].append(gain)
+    is_same_board = not choices.board or {node for _, node in tones} <= set(choices.board.nodes)
+    if not (tones and is_same_board):
+        readings.notes.append(f"The gains are those of {RECORD_NAME}. No capture was fitted again.")
+        return add_record(record, folder, choices, readings)
+    add_circumstances(record, readings)
+    first, missing = len(readings.gains), 0
+    add_points(record.points, folder, choices, readings)
+    for position, saved in enumerate(readings.gains[first:], start=first):
+        gain = _gain_at(saved.frequency_hz, tones[saved.mode, saved.node], saved.gain)
+        readings.gains[position] = saved._replace(gain=gain or saved.gain)
+        missing += gain is None
+    readings.notes.append("The run's raw captures were fitted again.")
+    if missing:
+        readings.warnings.append(
+            f"{missing} gain(s) have no capture in {folder}, so they are those of {RECORD_NAME}."
+        )
+
+
+def _gain_at(frequency_hz: float, tones: dict[float, list[Gain]], saved: Gain) -> Gain | None:
+    def chosen(tone_hz: float) -> Gain:
+        """Of several captures of one tone, the last at the level that the record gives."""
+        level_vpp = saved.input_vpp or 0
+        alike = [
+            g for g in tones[tone_hz] if math.isclose(g.input_vpp or 0, level_vpp, rel_tol=1e-4)
+        ]
+        return (alike or tones[tone_hz])[-1]
+
+    if same_hz := [f for f in tones if math.isclose(f, frequency_hz, rel_tol=1e-6)]:
+        return chosen(same_hz[0])
+    low_hz = max((f for f in tones if f < frequency_hz), default=0)
+    high_hz = min((f for f in tones if f > frequency_hz), default=math.inf)
+    if not saved.is_interpolated or high_hz > _NEAREST_TONES * low_hz:
+        return None
+    return interpolate(frequency_hz, (low_hz, chosen(low_hz)), (high_hz, chosen(high_hz)))
+
+
+def _refit(path: Path, shared: dict[str, Uncertain]) -> tuple[Mode, Reading] | None:
+    """None for a capture that holds no tones, such as one of noise."""
+    try:
+        with np.load(path, allow_pickle=False) as saved:
+            about = json.loads(str(saved["about"]))
+            if "scales" not in about or about["mode"] not in (Mode.DIFFERENTIAL, Mode.COMMON_MODE):
+                return None
+            traces = {
+                node: Trace(
+                    volts=saved[f"volts.{node}"].astype(np.float64),
+                    step_v=step_v,
+                    clipped=False,
+                    range=Range(about["scales_v"][node], about["centres_v"][node]),
+                )
+                for node, step_v in about["steps_v"].items()
+            }
+        recording = Recording(about["interval_s"], traces, about["channels"])
+        return Mode(about["mode"]), read_recording(recording, Conditions.from_json(about, shared))
+    except (
+        OSError,
+        ValueError,
+        KeyError,
+        TypeError,
+        EOFError,
+        BadZipFile,
+        zlib.error,
+        InstrumentError,
+    ) as error:
+        raise InputError(
+            f"{path} is not a readable capture ({error}). To judge the saved gains instead, give "
+            f"{path.parents[1] / RECORD_NAME}."
+        ) from None

@@ -12,7 +12,7 @@ from bench.readers.headings import mode_in
 from bench.readers.own import add_record, read_points_table, read_record
 from bench.readers.raw_captures import refit_run
 from bench.readers.readings import Choices, Readings
-from bench.readers.samples import NoSamplesError
+from bench.readers.samples import UnknownLayoutError
 from bench.readers.scope_files import are_one_capture, read_capture
 from bench.readers.sweeps import read_sweeps
 from bench.readers.tables import has_table
@@ -22,10 +22,7 @@ from bench.store.folders import RECORD_NAME
 MOST_FILES = 2000
 _LARGEST_RECORD_BYTES = 200_000_000
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".wav", ".mat"}
-_HELP = (
-    "A table of readings needs a header such as `Frequency (Hz), Input (mV), Output (V)`. "
-    "A waveform needs a time column, or its sample rate as in --rate 1000."
-)
+_HELP = "A table of readings needs a header such as `Frequency (Hz), Input (mV), Output (V)`."
 
 
 def read_source(path: Path, choices: Choices, readings: Readings) -> None:
@@ -56,7 +53,7 @@ def _read_file(path: Path, choices: Choices, readings: Readings) -> Waveform | N
             return None
     try:
         return read_waveform(path, choices.rate_hz, choices.decimal)
-    except NoSamplesError as error:
+    except UnknownLayoutError as error:
         raise InputError(f"{error} {_HELP}") from None
 
 

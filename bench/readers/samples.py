@@ -46,8 +46,8 @@ class Samples:
     warnings: list[str] = field(default_factory=list)
 
 
-class NoSamplesError(InputError):
-    """The file has no columns of numbers."""
+class UnknownLayoutError(InputError):
+    """Nothing shows that the file is a waveform at all."""
 
 
 def read_samples(path: Path, decimal: Decimal | None) -> Samples:
@@ -101,7 +101,7 @@ def _find_numbers(head: Sheet) -> tuple[list[int], int]:
     indices = next((list(shape) for shape, _ in shapes.most_common() if shape), None)
     if not indices:
         cause = "has no columns of numbers" if head.rows else "is empty"
-        raise NoSamplesError(f"{head.path} {cause}. Check that it is the right file.")
+        raise UnknownLayoutError(f"{head.path} {cause}. Check that it is the right file.")
     if len(indices) > MOST_CHANNELS:
         raise InputError(f"{head.path} has over {MOST_CHANNELS} columns. Put a channel in each.")
     first = next(

@@ -1,6 +1,7 @@
 """Gains from waveforms that a scope saved: one tone in each capture."""
 
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -79,7 +80,7 @@ def read_capture(
     if not choices.mode and not mode_in(place or path.stem):
         readings.notes.append(mode_note("A waveform whose name gives no mode", mode))
     readings.notes.append(
-        "Uncertainties from saved waveforms cover noise alone. The scope's gain accuracy is unknown."
+        "Uncertainties from saved waveforms cover noise, and not the scope's gain accuracy."
     )
     if any(abs(frequency_hz / mains_hz - 1) < 0.01 for mains_hz in (50, 60)):
         readings.warnings.append(
@@ -148,7 +149,7 @@ def _describe(waveform: Waveform, path: Path, reason: str, readings: Readings) -
         picks = np.unique(
             [
                 start + np.array([volts[start:end].argmin(), volts[start:end].argmax()])
-                for start, end in zip(edges[:-1], edges[1:], strict=True)
+                for start, end in pairwise(edges)
             ]
         )
         times_s = waveform.start_s + picks * waveform.interval_s

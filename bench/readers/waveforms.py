@@ -12,7 +12,7 @@ from bench.config.text import read_start
 from bench.errors import InputError
 from bench.readers.headings import split_unit
 from bench.readers.numbers import Decimal, parse_unit
-from bench.readers.samples import Samples, read_samples
+from bench.readers.samples import Samples, UnknownLayoutError, read_samples
 from instruments.roles import Floats
 
 LARGEST_BYTES = 4_000_000_000
@@ -79,7 +79,7 @@ def _waveform(path: Path, samples: Samples, rate_hz: float | None) -> Waveform:
         if not np.isfinite(values).all():
             raise InputError(f"{path}: {heading} has samples that are not numbers. Remove them.")
         is_axis = position == 0 and len(samples.columns) > 1 and words in ([], ["x"])
-        is_axis = is_axis and unit.base != "V" and _rises(values)
+        is_axis = is_axis and unit.base != "V" and _looks_like_times(values)
         counts = (is_axis or bool(_INDEX & {*words})) and bool(np.all(np.diff(values[:999]) == 1))
         if unit.base == "s" or (_TIME & {*words} and unit.base != "V") or (is_axis and not counts):
             times_s = values * unit.scale if times_s is None else times_s
@@ -101,20 +101,26 @@ def _waveform(path: Path, samples: Samples, rate_hz: float | None) -> Waveform:
             cautions.append(f"{path} says {1 / interval_s:g} Hz; --rate {rate_hz:g} was used.")
         interval_s = 1 / rate_hz
     if not interval_s or interval_s < 0:
-        raise InputError(
-            f"{path} has no time column and states no sample rate. Give it, as in --rate 360."
+        raise UnknownLayoutError(
+            f"{path} has no time column and states no sample rate. For a waveform, give the "
+            "rate, as in --rate 360."
         )
     return Waveform(interval_s, channels, start_s, has_unit, tuple(cautions))
 
 
 def _channel_name(words: list[str], number: int) -> str:
-    name = "_".join(word for word in words if word not in ("value", "v"))
+    name = "_".join(word for word in words if word not in ("value", "v", "voltage"))
     channel = re.fullmatch(r"(?:channel|chan|ch|c)?_?(\d*)", name)
     return f"CH{channel[1] or number}" if channel else name
 
 
 def _rises(values: Floats) -> bool:
     return bool(values[-1] > values[0] and np.all(values[1:] >= values[:-1]))
+
+
+def _looks_like_times(values: Floats) -> bool:
+    """A sweep's frequencies rise too, but by ever larger steps."""
+    return _rises(values) and np.diff(values).max() < 3 * np.ptp(values) / (len(values) - 1)
 
 
 def _even_out(
@@ -183,7 +189,7 @@ def _read_mat(path: Path) -> Samples:
         elif length in array.shape:
             columns = np.atleast_2d(array if array.shape[-1] == length else array.T)
             for number, column in enumerate(columns, start=1):
-                is_time = number == 1 < len(columns) and _rises(column)
+                is_time = number == 1 < len(columns) and _looks_like_times(column)
                 numbered = name if len(columns) == 1 else f"{name} {number}"
                 samples.headings.append("time" if is_time else numbered)
                 samples.columns.append(column.astype(np.float64))
