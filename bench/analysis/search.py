@@ -26,6 +26,7 @@ class NoToneError(Exception):
 @dataclass(frozen=True)
 class FoundTone:
     frequency_hz: float
+    spread: float  # its standard uncertainty, as a share
     fits: dict[str, Fit]
     distortions: dict[str, float]  # second and third harmonics, over the tone
 
@@ -69,7 +70,8 @@ def find_tone(
             f"the strongest tone on {stimulus}, {frequency_hz:.4g} Hz, holds {share:.0%} of its "
             f"power, with harmonics of {distortions[stimulus]:.0%}"
         )
-    return FoundTone(frequency_hz, fits, distortions)
+    spread = tone.u_v / abs(tone.phasor_v) / (frequency_hz * duration_s)
+    return FoundTone(frequency_hz, spread, fits, distortions)
 
 
 def _strongest_hz(volts: Floats, interval_s: float) -> float:

@@ -102,6 +102,9 @@ def _judge(response: Response, board: Board | None, readings: Readings) -> list[
     needed_hz = {f for limit in limits for f in (*limit.at_hz, limit.relative_to_hz) if f}
     _fill(response, [response.reference_hz], readings)
     corners = figures.corners(response)  # before more straight lines are drawn into the curve
+    if corners[0].note == figures.FITTED and not readings.points:
+        # Somebody else's scope may have been AC coupled, which adds a phase lead of its own.
+        corners[0] = Measurement(corners[0].name, None, "Hz", note="beyond the sweep")
     _fill(response, needed_hz, readings)
     _align_modes(response, readings)
     measurements = [

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bench.config.board import STIMULUS
 from bench.errors import InputError
-from bench.readers.headings import Role
+from bench.readers.headings import Role, split_unit
 from bench.readers.readings import Choices, Readings, channel_label, node_called
 from bench.readers.tables import Column, Table, at, is_from_instrument
 
@@ -61,7 +61,10 @@ def _last_label(table: Table) -> str:
 def _settled(table: Table, column: Column, choices: Choices) -> Column:
     heading, role = column.heading, column.heading.role
     given = {channel_label(name): node for node, name in choices.channels.items()}
-    if role is Role.AMPLITUDE:
+    titles = {_words(stage.title) for stage in choices.board.stages} if choices.board else set()
+    if role is Role.GAIN and _words(column.cell.text) in titles:
+        role = Role.GAIN if heading.unit.lower() in ("db", "ratio") else Role.OUTPUT
+    elif role is Role.AMPLITUDE:
         is_input = table.having(Role.GAIN, Role.OUTPUT) and not table.having(Role.INPUT)
         role = Role.INPUT if is_input else Role.OUTPUT
     elif role is Role.OUTPUT and heading.label and given.get(heading.label) == STIMULUS:
@@ -75,6 +78,10 @@ def _settled(table: Table, column: Column, choices: Choices) -> Column:
         phases = {other.heading.label for other in table.having(Role.PHASE)}
         role = Role.OTHER if phases and "ch1" not in phases | set(given) else role
     return replace(column, heading=replace(heading, role=role))
+
+
+def _words(text: str) -> str:
+    return " ".join(split_unit(text)[0])
 
 
 def _check_unique(table: Table) -> None:

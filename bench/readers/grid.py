@@ -153,7 +153,7 @@ def _find_delimiter(lines: list[str]) -> str:
         return (
             len(cells) > 1
             and any(_NUMBER_LIKE.fullmatch(cell) for cell in cells)
-            and not any(_TWO_NUMBERS.match(cell) for cell in cells)
+            and not (delimiter == "," and any(_TWO_NUMBERS.match(cell) for cell in cells))
         )
 
     scores = {d: sum(parts_numbers(line, d) for line in lines) for d in _DELIMITERS}

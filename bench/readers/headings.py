@@ -43,14 +43,14 @@ _MODES = {
         r"\b(?:diff(?:erential|erence)?(?: ?mode)?\b(?! ?(?:amp|probe))|d ?m\b)", re.IGNORECASE
     ),
     Mode.COMMON_MODE: re.compile(
-        r"\b(?:comm?o[nm](?: ?mode)?\b(?! (?:mode )?rejection)|c ?m\b)", re.IGNORECASE
+        r"\b(?:comm?o[nm](?: ?mode)?\b(?! (?:ground|emitter|collector|source))|c ?m\b)",
+        re.IGNORECASE,
     ),
 }
 _COMPOUNDS = {
     r"v/v": " ratio ",
     r"v?_?out(?:put)? ?/ ?v?_?in(?:put)?\b": " gain ",
     r"(?<![a-z])([agv])_?(dm|cm|diff)(?![a-z])": r"\1 \2",
-    r"(?<![a-z])a_?([dc])(?![a-z])": r"a \1m",
     r"common.?mode.rejection(?:.ratio)?": "cmrr",
     r"p(?:ea)?k?[- ](?:to[- ])?p(?:ea)?k?(?![a-z])": "pp",
     r"^(freq(?:uency)?|v?in(?:put)?|v?out(?:put)?|gain|ch\d)([km]?hz|m?v(?:pp|rms)?|db)$": r"\1 \2",
@@ -77,7 +77,8 @@ _SPICE_VOLTAGE = re.compile(r"v\(([^()]+)\)(/v\([^()]+\))?", re.IGNORECASE)
 
 def mode_in(text: str) -> Mode | None:
     """The one mode that a title or a file's name mentions."""
-    words = re.sub(r"[\W_\d]+", " ", _expand(text))
+    words = re.sub(r"\b\d+ ?cm\b|[\W_\d]", " ", _expand(text))  # 10 cm is a length
+    words = " ".join(words.split())
     found = [mode for mode, pattern in _MODES.items() if pattern.search(words)]
     return found[0] if len(found) == 1 else None
 
@@ -114,6 +115,7 @@ def parse_heading(text: str) -> Heading:
         inner = parse_heading(spice[1])
         is_input = inner.role is Role.INPUT and not inner.label
         return Heading(Role.INPUT if is_input else Role.OUTPUT, label=label_of(spice[1]))
+    text = re.sub(r"^A_?([dc])(?=\W*(?:dB|V/V)?\W*$)", r"a \1m", text, flags=re.IGNORECASE)
     names, unit = split_unit(text)
     phrase, mode = " ".join(names), mode_in(text)
     for pattern in _MODES.values():

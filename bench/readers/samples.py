@@ -125,7 +125,7 @@ def _headings(head: Sheet, indices: list[int], first: int) -> list[str]:
     sources = [name for name in settings.get("source", []) if name and not _is_numeric(name)]
     if not any(names[1:]) and 0 < len(sources) == len(indices) - 1:
         names = ["time", *sources]
-    vertical = next(iter(settings.get("vertical units", [])), "")
+    vertical = next(iter(settings.get("vertical units", [])), "").rpartition(":")[2]
     units = [units[0], *(unit if unit and is_unit(unit) else vertical for unit in units[1:])]
     return [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=True)]
 

@@ -56,7 +56,7 @@ def read_capture(
         advice = " If another channel has the input, name it, as in --channel stimulus=CH2."
         reason = f"has no usable sine: {error}.{advice * (len(waveform.channels) > 1)}"
         return _describe(waveform, path, reason, readings)
-    frequency_hz = _nominal_hz(found.frequency_hz, choices)
+    frequency_hz = _nominal_hz(found, choices)
     if stimulus:
         fed, scale = found.fits[stimulus].tones[0], choices.input_scale(mode)
         readings.notes.append(f"{stimulus} was taken as the input. --channel changes that.")
@@ -109,15 +109,18 @@ def _stimulus(waveform: Waveform, path: Path, choices: Choices, mode: Mode) -> s
     return next(iter(inputs + free), None)
 
 
-def _nominal_hz(measured_hz: float, choices: Choices) -> float:
+def _nominal_hz(found: FoundTone, choices: Choices) -> float:
     """What the generator was set to, so that captures of one frequency meet."""
+    measured_hz = found.frequency_hz
     board_hz = choices.board.frequencies_hz if choices.board else ()
     settings = [
         *((frequency_hz, _BOARD_TOLERANCE) for frequency_hz in board_hz),
         (float(f"{measured_hz:.2g}"), 2 * _ROUND_TOLERANCE),
         (float(f"{measured_hz:.3g}"), _ROUND_TOLERANCE),
     ]
-    near = (hz for hz, tolerance in settings if abs(hz / measured_hz - 1) < tolerance)
+    near = (
+        hz for hz, tolerance in settings if abs(hz / measured_hz - 1) < tolerance + 3 * found.spread
+    )
     return next(near, float(f"{measured_hz:.4g}"))
 
 

@@ -96,6 +96,8 @@ def _heading(cell: Cell) -> Heading:
 def _is_header(row: Row) -> bool:
     if is_number(row[0].text) or sum(is_number(cell.text) for cell in row if cell.text) > 1:
         return False
+    if all(is_unit(cell.text) for cell in row):
+        return False
     roles = [_heading(cell).role for cell in row]
     return Role.FREQUENCY in roles and bool(
         _MEASURED.intersection(roles) or (roles.count(Role.OTHER) and _names_hertz(row))

@@ -26,7 +26,10 @@ def run(tmp_path_factory):
 
 def assert_alike(ones, others, rel):
     for one, other in zip(ones, others, strict=True):
-        assert one.model_dump() == pytest.approx(other.model_dump(), rel=rel)
+        assert one.model_dump() == {
+            name: pytest.approx(value, rel=rel) if isinstance(value, float) else value
+            for name, value in other
+        }
 
 
 @pytest.mark.parametrize("name", ["record.json", "points.csv", "report.xlsx"])
