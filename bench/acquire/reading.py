@@ -1,15 +1,17 @@
 """Turns a recording into gains. It needs no instrument, so saved captures can be read again."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bench.acquire.recorder import Recording
+from bench.analysis.corners import low_corner_from_phase_hz
 from bench.analysis.response import Gain, Response
 from bench.analysis.spurious import spurious_share
 from bench.analysis.tones import Fit, ToneModel
-from bench.analysis.uncertain import Uncertain, from_parts, to_parts
+from bench.analysis.uncertain import Uncertain, from_parts, nominal, standard, to_parts
 from bench.config.board import STIMULUS
 from instruments.errors import InstrumentError
 from instruments.modes import Mode
@@ -74,15 +76,32 @@ def read_recording(recording: Recording, conditions: Conditions) -> Reading:
     model.lock_to_stimulus(fed.volts)
     model.lock_to_mains([trace.volts for trace in outputs.values()], conditions.mains_hz)
     fits, gains = {STIMULUS: model.fit(fed.volts, fed.step_v)}, {}
-    for node, trace in outputs.items():
-        fits[node] = model.fit(trace.volts, trace.step_v, conditions.tails_s)
+
+    def fit(node: str, tails_s: list[float]) -> None:
+        fits[node] = model.fit(outputs[node].volts, outputs[node].step_v, tails_s)
         tones = zip(conditions.tones_hz, fits[node].tones, fits[STIMULUS].tones, strict=True)
         gains[node] = {
             frequency_hz: Gain.between(output, stimulus, scales[node], scales[STIMULUS])
             for frequency_hz, output, stimulus in tones
         }
+
+    for node in outputs:
+        fit(node, conditions.tails_s)
+        if tail_s := _tail_from_phase_s(gains[node], conditions.tails_s):
+            fit(node, [tail_s])
     mains_hz = model.mains_hz or conditions.mains_hz
     return Reading(recording, conditions, fits, gains, mains_hz, model.clock_ratio)
+
+
+def _tail_from_phase_s(gains: dict[float, Gain], designed_s: list[float]) -> float | None:
+    """A high-pass's time constant, where the phase shows that it is somewhat off the design's."""
+    if len(designed_s) != 1:
+        return None
+    corner_hz = low_corner_from_phase_hz(dict(list(gains.items())[:2]), math.inf, [])
+    if corner_hz is None or standard(corner_hz) > 0.05 * nominal(corner_hz):
+        return None
+    tail_s = 1 / (2 * math.pi * nominal(corner_hz))
+    return tail_s if 0.1 < abs(math.log(tail_s / designed_s[0])) < 1.5 else None
 
 
 def _envelope(volts: Floats, interval_s: float, conditions: Conditions) -> Floats | None:
