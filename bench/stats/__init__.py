@@ -1,0 +1,1 @@
+"""Yield, capability and gauge R&R over many runs."""

@@ -1,0 +1,64 @@
+"""Finds a gauge study among the runs: the same boards, each measured several times."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from bench.record import Verdict
+from bench.stats.population import Population, Positions, positions_by_number
+
+Appraiser = tuple[str, str]  # operator and station
+_MOST_RETESTS = 2
+
+
+def find_study(population: Population) -> Positions | None:
+    """Runs by board, appraiser and trial: the balanced set with most appraisers, then runs."""
+    boards = _repeated_boards(population)
+    shapes = Counter(
+        frozenset((appraiser, len(runs)) for appraiser, runs in board.items()) for board in boards
+    )
+    trials_by_shape = {shape: dict(shape) for shape in shapes}
+    designs = []
+    for crew, trials in {
+        (tuple(sorted(trials_by)), trials)
+        for trials_by in trials_by_shape.values()
+        for trials in trials_by.values()
+    }:
+        count = sum(
+            shapes[shape]
+            for shape, trials_by in trials_by_shape.items()
+            if all(trials_by.get(appraiser, 0) >= trials for appraiser in crew)
+        )
+        if count >= 2:
+            designs.append((len(crew), count * trials, trials, crew))
+    if not designs:
+        return None
+    *_, trials, crew = max(designs)
+    return np.array(
+        [
+            [board[appraiser][:trials] for appraiser in crew]
+            for board in boards
+            if all(len(board.get(appraiser, ())) >= trials for appraiser in crew)
+        ]
+    )
+
+
+def _repeated_boards(population: Population) -> list[dict[Appraiser, list[int]]]:
+    """For each board, the runs of every appraiser who measured it twice or more."""
+    runs, units = population.runs, population.units[population.counted]
+    repeats = population.counted[np.bincount(units)[units] > 1]
+    boards = []
+    for members in positions_by_number(population.units[repeats]):
+        positions = repeats[members].tolist()
+        earlier = positions[:-1]
+        if len(earlier) <= _MOST_RETESTS and all(
+            runs["verdict"][position] == Verdict.FAIL for position in earlier
+        ):
+            continue  # retested after failing, so it may have been repaired between the runs
+        by_appraiser = defaultdict(list)
+        for position in positions:
+            appraiser = runs["operator"][position] or "", runs["station"][position] or ""
+            by_appraiser[appraiser].append(position)
+        if repeated := {key: each for key, each in by_appraiser.items() if len(each) > 1}:
+            boards.append(repeated)
+    return boards
