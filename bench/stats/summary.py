@@ -208,7 +208,9 @@ def _control_chart(
     shown = np.arange(len(values))
     if len(values) > _MOST_CHART_POINTS:
         stretches = np.array_split(shown, _MOST_CHART_POINTS // 2)
-        shown = np.unique([each[[values[each].argmin(), values[each].argmax()]] for each in stretches])
+        shown = np.unique(
+            [each[[values[each].argmin(), values[each].argmax()]] for each in stretches]
+        )
     return ControlChart(
         centre=spread.mean,
         lower=spread.mean - reach,

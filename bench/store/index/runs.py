@@ -162,13 +162,13 @@ class Index:
         paths = (self.results / name for (name,) in self._rows(query))
         return next((path for path in paths if (path / RECORD_NAME).is_file()), None)
 
-    def records(self, run_ids: Sequence[str]) -> Iterator[Record]:
-        """The index's copies, in the order given. They lack the board file and the charts."""
+    def records(self, run_ids: Sequence[str]) -> Iterator[tuple[str, Record]]:
+        """Each id with the index's copy of the record, which lacks the board file and charts."""
         for start in range(0, len(run_ids), _BATCH):
             wanted = [storable(run_id) for run_id in run_ids[start : start + _BATCH]]
             rows = self._rows(sql.select(records).where(records.c.id.in_(wanted)))
             packed = {row.id: row.record for row in rows}
-            yield from (schema.unpack_record(packed[key]) for key in wanted if key in packed)
+            yield from ((key, schema.unpack_record(packed[key])) for key in wanted if key in packed)
 
     def choices(self, label: str) -> list[str]:
         """Every `board`, `lot` or `station` that occurs."""
