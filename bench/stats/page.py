@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from bench.export.report import environment
+from bench.export.templating import environment
 from bench.export.summary import SIMULATED
 from bench.stats import tables
 from bench.stats.summary import Statistics
