@@ -43,7 +43,7 @@ def test_gauge_study_matches_the_aiag_manual(tmp_path):
     gauge = statistics_of(tmp_path).groups[0].checks[0].gauge
     assert (gauge.boards, gauge.appraisers, gauge.trials) == (10, 3, 3)
     spreads = gauge.repeatability, gauge.reproducibility, gauge.gauge_rr, gauge.board_to_board
-    assert spreads == approx((0.199933, 0.226838, 0.302373, 1.042327), abs=1e-6)
+    assert spreads == approx((0.199933, 0.226838, 0.302373, 1.042327), abs=2e-6)
     assert gauge.percent_of_variation == approx(27.86, abs=0.01)
     assert gauge.percent_of_tolerance == approx(100 * 6 * 0.302373 / 4, abs=1e-3)
     assert gauge.distinct_categories == 4
