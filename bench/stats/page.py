@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from bench.export.templating import environment
 from bench.export.summary import SIMULATED
+from bench.export.templating import environment
 from bench.stats import tables
 from bench.stats.summary import Statistics
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from pytest import approx
 
 from bench.analysis.capability import capability, find_drift, histogram
 from bench.analysis.gauge import gauge_rr
@@ -10,10 +9,10 @@ from tests.line.runs import AIAG_STUDY, NIST_FLOW_RATES, check, save_run, statis
 def test_capability_matches_mfgqc():
     """The expected values are those of mfgqc 0.3.1, with subgroups of one."""
     both = capability(np.array(NIST_FLOW_RATES), 45, 57)
-    assert (both.cp, both.cpk) == approx((1.2014201183431947, 1.163375147928994))
-    assert (both.pp, both.ppk) == approx((0.983355531165715, 0.9522159393454677))
+    assert (both.cp, both.cpk) == pytest.approx((1.2014201183431947, 1.163375147928994))
+    assert (both.pp, both.ppk) == pytest.approx((0.983355531165715, 0.9522159393454677))
     upper = capability(np.array(NIST_FLOW_RATES), None, 57)
-    assert (upper.cpk, upper.ppk) == approx((1.2394650887573955, 1.0144951229859622))
+    assert (upper.cpk, upper.ppk) == pytest.approx((1.2394650887573955, 1.0144951229859622))
     assert upper.cp is upper.pp is None
 
 
@@ -27,7 +26,9 @@ def test_control_limits_match_the_nist_handbook(tmp_path):
     for value in NIST_FLOW_RATES:
         save_run(tmp_path, checks=[check("flow", value, 45, 57)])
     chart = statistics_of(tmp_path).groups[0].checks[0].control_chart
-    assert (chart.lower, chart.centre, chart.upper) == approx((45.8159, 50.81, 55.8041), abs=1e-4)
+    assert (chart.lower, chart.centre, chart.upper) == pytest.approx(
+        (45.8159, 50.81, 55.8041), abs=1e-4
+    )
     assert (chart.beyond, chart.drift) == (0, None)
 
 
@@ -43,9 +44,9 @@ def test_gauge_study_matches_the_aiag_manual(tmp_path):
     gauge = statistics_of(tmp_path).groups[0].checks[0].gauge
     assert (gauge.boards, gauge.appraisers, gauge.trials) == (10, 3, 3)
     spreads = gauge.repeatability, gauge.reproducibility, gauge.gauge_rr, gauge.board_to_board
-    assert spreads == approx((0.199933, 0.226838, 0.302373, 1.042327), abs=2e-6)
-    assert gauge.percent_of_variation == approx(27.86, abs=0.01)
-    assert gauge.percent_of_tolerance == approx(100 * 6 * 0.302373 / 4, abs=1e-3)
+    assert spreads == pytest.approx((0.199933, 0.226838, 0.302373, 1.042327), abs=2e-6)
+    assert gauge.percent_of_variation == pytest.approx(27.86, abs=0.01)
+    assert gauge.percent_of_tolerance == pytest.approx(100 * 6 * 0.302373 / 4, abs=1e-3)
     assert gauge.distinct_categories == 4
 
 
@@ -56,8 +57,8 @@ def test_gauge_recovers_known_spreads(appraisers):
     if appraisers > 1:
         values += normal(0, 0.4, (900, appraisers, 1))  # an interaction
     gauge = gauge_rr(values)
-    assert (gauge.repeatability, gauge.board_to_board) == approx((0.3, 2), rel=0.06)
-    assert gauge.reproducibility == (approx(0.4, rel=0.03) if appraisers > 1 else None)
+    assert (gauge.repeatability, gauge.board_to_board) == pytest.approx((0.3, 2), rel=0.06)
+    assert gauge.reproducibility == (pytest.approx(0.4, rel=0.03) if appraisers > 1 else None)
 
 
 @pytest.mark.parametrize("count", [30, 300, 3000])
@@ -74,7 +75,7 @@ def test_drift_is_found_despite_dead_boards():
     assert find_drift(values + np.linspace(0, 3, 80)).size > 0
     values[60:] -= 2
     shift = find_drift(values)
-    assert (shift.position, shift.size) == (approx(60, abs=3), approx(-2, abs=0.7))
+    assert (shift.position, shift.size) == (pytest.approx(60, abs=3), pytest.approx(-2, abs=0.7))
 
 
 def test_one_stray_among_equal_values_is_no_drift():

@@ -3,7 +3,6 @@ from datetime import datetime
 from pathlib import Path
 
 import pytest
-from pytest import approx
 
 from bench.errors import InputError
 from bench.stats.page import render_page
@@ -30,7 +29,7 @@ def test_yield_counts_boards_and_not_runs(tmp_path):
     save_run(tmp_path, "E", verdict="INCONCLUSIVE")
     (group,) = statistics_of(tmp_path).groups
     assert (group.runs, group.boards, group.retested, group.inconclusive) == (12, 7, 1, 1)
-    assert (group.first_pass_yield, group.final_yield) == approx((3 / 7, 4 / 7))
+    assert (group.first_pass_yield, group.final_yield) == pytest.approx((3 / 7, 4 / 7))
     assert group.not_counted == {"error": 1, "aborted": 1, "partial": 1}
     assert [(cause.name, cause.boards) for cause in group.failed_checks] == [("gain", 3)]
     assert group.checks[0].n == 7
@@ -90,7 +89,7 @@ def test_bounds_are_not_values(tmp_path):
         save_run(tmp_path, checks=[check("cmrr", value, 56, None, bound=bound)])
     (found,) = statistics_of(tmp_path).groups[0].checks
     assert (found.n, found.bounds, found.capability.mean) == (2, 1, 61)
-    assert found.capability.ppk == approx(5 / (3 * 2**0.5))
+    assert found.capability.ppk == pytest.approx(5 / (3 * 2**0.5))
 
 
 def test_the_latest_and_tightest_limits_are_used(tmp_path):
