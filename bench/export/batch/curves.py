@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 from bench.config.board import Board
 from bench.export.plots import PALETTE, Curve, Plot, Quantity, response_plot
@@ -40,8 +39,9 @@ class Overlay:
         self._plot = plot if is_fullest else self._plot
         self._count += 1
         for x, y in zip(curve.x, curve.y, strict=True):
-            least, most = self._extremes.get(x, (y, y))
-            self._extremes[x] = min(least, y), max(most, y)
+            if x is not None and y is not None:
+                least, most = self._extremes.get(x, (y, y))
+                self._extremes[x] = min(least, y), max(most, y)
         stride = self._expected[record.verdict or ""] // (_MOST_OF_A_VERDICT + 1) + 1
         if self._seen[record.verdict or ""] % stride == 0:
             self._kept[record.verdict].append(replace(curve, label=record.serial or record.id))
@@ -58,16 +58,18 @@ class Overlay:
         joined = [_joined(verdict, own) for verdict, own in self._kept.items()]
         if len(curves) < self._count:
             title += f", {len(curves)} of {self._count} boards"
-            x = sorted(self._extremes)
+            frequencies_hz = sorted(self._extremes)
             for side, label in enumerate(("Lowest of all", "Highest of all")):
-                y = [self._extremes[each][side] for each in x]
-                joined.append(Curve(label, "comparison", PALETTE[-1], x, y, dash=side))
+                levels = [self._extremes[each][side] for each in frequencies_hz]
+                joined.append(
+                    Curve(label, "comparison", PALETTE[-1], frequencies_hz, levels, dash=side)
+                )
         return replace(self._plot, title=title, curves=joined)
 
 
 def _joined(verdict: Verdict | None, curves: list[Curve]) -> Curve:
     """One series with a gap after each board, because a chart holds at most 255."""
-    x: list[Any] = [each for curve in curves for each in (*curve.x, None)]
-    y: list[Any] = [each for curve in curves for each in (*curve.y, None)]
+    x = [each for curve in curves for each in (*curve.x, None)]
+    y = [each for curve in curves for each in (*curve.y, None)]
     colour = _COLOURS.get(verdict or Verdict.ERROR, PALETTE[-1])
     return Curve(str(verdict or "No verdict"), "trace", colour, x[:-1], y[:-1])

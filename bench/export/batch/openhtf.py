@@ -52,7 +52,7 @@ def _test_record(record: Record) -> dict[str, Any]:
     details = [{"code": "SUSPECT", "description": each.explanation} for each in record.suspects]
     if outcome not in ("PASS", "FAIL"):
         details.append({"code": record.verdict or "NO_VERDICT", "description": record.error or ""})
-    phase = common | {
+    phase: dict[str, Any] = common | {
         "name": record.procedure,
         "descriptor_id": 0,
         "codeinfo": code,

@@ -103,8 +103,10 @@ def value_or_bound(check: Check | None) -> float | str | None:
 def render_csv(batch: Batch) -> bytes:
     columns = batch.check_columns()
     rows = (
-        [each.isoformat() if isinstance(each, datetime) else each for each in tested.labels()]
-        + [value_or_bound(check) for check in tested.checks(columns)]
+        [
+            *(each.isoformat() if isinstance(each, datetime) else each for each in tested.labels()),
+            *map(value_or_bound, tested.checks(columns)),
+        ]
         for tested in batch
     )
     return csv_bytes([*LABELS, *(heading(*column) for column in columns)], rows)

@@ -24,7 +24,7 @@ from bench.store.folders import load_record
 
 _WIDTHS = {"serial": 18, "runs": 7, "started": 20, "failed_checks": 30, "id": 29}
 _QUANTITIES: tuple[Quantity, ...] = ("gain", "cmrr")
-_CHART_ROWS, _CHART_SIZE_CM = 22, (25.0, 11.0)
+_CHART_ROWS, _CHART_SIZE_CM = 22, (25, 11)
 
 
 def render_workbook(batch: Batch) -> bytes:
