@@ -103,7 +103,8 @@ def circumstances(record: Record) -> Facts:
         )
         facts.append((role.capitalize(), ", ".join(part for part in parts if part)))
     if record.calibration:
-        facts.append(("Calibration", _spelled_out(record.calibration)))
+        used = {key: value for key, value in record.calibration.items() if key != "format"}
+        facts.append(("Calibration", _spelled_out(used)))
     elif record.instruments:
         facts.append(("Calibration", "None. The uncertainties rest on data-sheet accuracies."))
     if record.bench_time_s is not None:
