@@ -59,11 +59,11 @@ def errors_of(record: Record, board: Board, simulation: Simulation) -> Errors:
     return Errors(max(gains), max(stopband), max(cmrrs))
 
 
-def measure(procedure: str, setup: Setup, seed: int | None) -> tuple[list[Record], Errors]:
-    """`production` tests the board twice, as the second time is what an operator waits for."""
+def measure(
+    procedure: str, setup: Setup, seed: int | None = None, repeats: int = 1
+) -> tuple[list[Record], Errors]:
     board, simulation = load_board("chalmers"), Simulation(seed=seed, setup=setup)
     with tempfile.TemporaryDirectory() as folder, Session(board, simulation, Path(folder)) as bench:
-        repeats = 2 if procedure == "production" else 1
         records = [bench.run(find_procedure(procedure))[0] for _ in range(repeats)]
     return records, _worst([errors_of(record, board, simulation) for record in records])
 
@@ -80,15 +80,16 @@ def _setups() -> list[Setup]:
 
 def _row(procedure: str, setup: Setup, count: int) -> str:
     start = f"| {setup.scope} | {setup.generator} | {procedure} |"
+    repeats = 2 if procedure == "production" else 1  # an operator waits for the second
     try:
-        runs = [measure(procedure, setup, seed or None) for seed in range(count)]
+        runs = [measure(procedure, setup, seed or None, repeats) for seed in range(count)]
     except InputError as refusal:
         return f"{start} | | | | | refused: {refusal} |"
     errors = _worst([errors for _, errors in runs])
     first_s, last_s = (max(records[i].bench_time_s or 0 for records, _ in runs) for i in (0, -1))
     failures = [record.error for records, _ in runs for record in records if record.error]
     outcome = failures[0] if failures else "met" if errors.are_within_targets else "MISSED"
-    repeat = f"{last_s:.2f}" if procedure == "production" else ""
+    repeat = f"{last_s:.2f}" if repeats > 1 else ""
     figures = " | ".join(f"{error:.2f}" for error in errors)
     return f"{start} {first_s:.2f} | {repeat} | {figures} | {outcome} |"
 

@@ -130,7 +130,12 @@ class ScopeDriver(Driver, ABC):
         if wanted not in (self._range_requests.get(channel), self.ranges.get(channel)):
             self._range_requests.pop(channel, None)
             self.ranges.pop(channel, None)
-            scale_v = self.ensure_number(self.scale_header.format(channel), wanted.scale_v)
+            header = self.scale_header.format(channel)
+            scale_v = self.insist(
+                f"{header} {wanted.scale_v:.9g}",
+                lambda: self._number(f"{header}?"),
+                lambda actual_v: math.isclose(actual_v, wanted.scale_v, rel_tol=5e-3),
+            )
             self.ranges[channel] = Range(scale_v, self._set_centre(channel, wanted))
             self._range_requests[channel] = wanted
         return self.ranges[channel]

@@ -7,8 +7,8 @@ from instruments.errors import InstrumentError
 from instruments.scopes.base import Phase, ScopeDriver
 
 _PHASES = {"STOP": Phase.STOPPED, "FSTOP": Phase.STOPPED, "READY": Phase.ARMED}
-_QUANTITY = re.compile(r"(?:.* )?([-+]?[\d.]+(?:E[-+]?\d+)?) ?([kMG]?)(?:V|S|Sa/s|pts)?", re.I)
-_PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_QUANTITY = re.compile(r"(?:.* )?([-+]?[\d.]+(?:E[-+]?\d+)?) ?([numkG]?)(?:V|S|Sa/s|pts)?", re.I)
+_PREFIXES = {"n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 
 
 def quantity(reply: str) -> float | None:

@@ -68,7 +68,7 @@ class SiglentSdsHd(SiglentScope):
         self._is_hd = "HD" in identity.model.upper()
         if self._is_hd:
             offset_limits_v = ((0, 1.6), (0.01, 4), (0.02, 8), (0.2, 80), (2, 400))
-            self._describe(steps(1e-3, 10), offset_limits_v, ((0, 0.015), (0.005, 0.005)))
+            self._describe(steps(1e-3, 10), offset_limits_v, ((0, 0.015), (0.005, 0.01)))
         else:
             self._describe(steps(1e-3, 10), ((0, 2), (0.2, 20), (2, 200)), ((0, 0.03),))
 

@@ -2,10 +2,11 @@
 
 import math
 import struct
+from typing import ClassVar
 
 from instruments.virtual.device import SERIAL, ScpiError, block, command, keyword
 from instruments.virtual.scopes.base import LINE, Sweep, clamp
-from instruments.virtual.scopes.settings import Choice, Count, Number, Switch, sources
+from instruments.virtual.scopes.settings import Choice, Count, Number, Setting, Switch, sources
 from instruments.virtual.scopes.siglent import VirtualSiglent
 
 _DEAF_S = 0.4  # after a change of timebase, commands are lost for this long
@@ -25,7 +26,7 @@ class VirtualSdsHd(VirtualSiglent):
     noise_divisions = 0.004
     converter_bits = 12
     most_points = 5_000_000
-    settings = (
+    settings: ClassVar[tuple[Setting, ...]] = (
         Switch("CHANnel#:SWITch", "shown"),
         Choice("CHANnel#:COUPling", "coupling", "AC DC GND"),
         Choice("CHANnel#:IMPedance", "impedance_ohm", {"ONEMeg": 1e6, "FIFTy": 50}),
