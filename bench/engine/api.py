@@ -77,14 +77,19 @@ def adjusted(
     differential: float | str | None,
     common_mode: float | str | None,
 ) -> Board:
-    """A board with other frequencies or levels. The reference stays, for the stage gains."""
+    """A board with other frequencies or levels.
+
+    The reference frequency stays, and so do those within the new range that a limit names.
+    """
     given = {"differential": differential, "common_mode": common_mode}
     changes: dict[str, Any] = {
         "levels": board.levels.model_dump(exclude_none=True)
         | {mode: level for mode, level in given.items() if level is not None}
     }
     if frequencies_hz is not None:
-        changes["frequencies_hz"] = [*frequencies_hz, board.reference_hz]
+        low_hz, high_hz = min(frequencies_hz, default=0), max(frequencies_hz, default=0)
+        named_hz = [f for limit in board.limits for f in limit.at_hz if low_hz <= f <= high_hz]
+        changes["frequencies_hz"] = [*frequencies_hz, *named_hz, board.reference_hz]
     return board.changed("The options", **changes)
 
 
