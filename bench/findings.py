@@ -9,8 +9,9 @@ from bench import __version__
 from bench.analysis.response import Gain, Response, cmrr_db
 from bench.analysis.uncertain import Uncertain, expanded, nominal
 from bench.config.board import Board
+from bench.diagnosis.suspects import find_suspects
 from bench.limits import Measurement, judge, overall_verdict
-from bench.record import Chart, Check, Point, Record, Verdict, new_id
+from bench.record import Chart, Check, Point, Record, Suspect, Verdict, new_id
 
 
 class Findings:
@@ -46,6 +47,8 @@ class Findings:
 
     def record(self, verdict: Verdict | None, **circumstances: Any) -> Record:
         board = self.board
+        on_our_fixture = "station" in circumstances
+        suspects = self._suspects(on_our_fixture) if verdict is Verdict.FAIL else ()
         return Record(
             id=self.id,
             procedure=self.procedure,
@@ -58,12 +61,22 @@ class Findings:
             calibration=self.calibration,
             points=self.points(),
             checks=tuple(self.checks),
+            suspects=suspects,
             charts=tuple(self.charts),
             warnings=tuple(dict.fromkeys(self.warnings)),
             notes=tuple(dict.fromkeys(self.notes)),
             board_file=board,
             **circumstances,
         )
+
+    def _suspects(self, on_our_fixture: bool) -> tuple[Suspect, ...]:
+        if self.board is None or self.board.netlist is None:
+            return ()
+        try:
+            return find_suspects(self.board, self.response, self.checks, on_our_fixture)
+        except Exception as error:  # advice is not worth the record
+            self.warnings.append(f"The diagnosis failed, and the verdict stands: {error!r}")
+            return ()
 
 
 def _point(node: str, frequency_hz: float, differential: Gain | None, common: Gain | None) -> Point:

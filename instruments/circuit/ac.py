@@ -15,13 +15,20 @@ Complexes = NDArray[np.complex128]
 _FOUR_K_T = 4 * 1.380649e-23 * 300.15
 
 
+def driven_circuit(
+    circuit: Circuit, inputs: Sequence[str], common: str
+) -> tuple[Circuit, list[str]]:
+    """The circuit with an ideal source on each input, and the sources' names."""
+    sources = [Element(f"V.{node.upper()}", "V", (node, common), 0.0) for node in inputs]
+    return circuit.plus(sources), [source.name for source in sources]
+
+
 class SmallSignal:
     """A board with ideal sources on its inputs, linearised where it settles."""
 
     def __init__(self, circuit: Circuit, inputs: Sequence[str], common: str = GROUND) -> None:
-        sources = [Element(f"V.{node.upper()}", "V", (node, common), 0.0) for node in inputs]
-        self._circuit = circuit.plus(sources)
-        self._equations, self._rest = operating_point(self._circuit, [s.name for s in sources])
+        self._circuit, sources = driven_circuit(circuit, inputs, common)
+        self._equations, self._rest = operating_point(self._circuit, sources)
 
     def dc_level_v(self, node: str) -> float:
         return float(self._equations.across(node) @ self._rest)

@@ -56,10 +56,16 @@ def with_fault(circuit: Circuit, name: str, fault: str) -> Circuit:
     return Circuit(tuple(map(changed, circuit.parts)))
 
 
+def stuck_level_v(part: Part, fault: str) -> float:
+    """A dead amplifier rests between its rails. A controlled source has none."""
+    if not isinstance(part, Amplifier):
+        return 0.0
+    return {"dead": (part.low_v + part.high_v) / 2, "high": part.high_v, "low": part.low_v}[fault]
+
+
 def _stuck(part: Part, fault: str) -> Part:
     if isinstance(part, Amplifier):
-        middle_v = (part.low_v + part.high_v) / 2
-        stuck_v = {"dead": middle_v, "high": part.high_v, "low": part.low_v}[fault]
+        stuck_v = stuck_level_v(part, fault)
         return replace(part, low_v=stuck_v, high_v=stuck_v)
     return replace(part, value=0.0) if part.kind in "EG" else part
 

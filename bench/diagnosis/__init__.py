@@ -1,0 +1,1 @@
+"""What a board's netlist says about its faults and its limits. docs/diagnosis.md has the method."""

@@ -1,0 +1,65 @@
+"""From a failed board's measurements and its netlist, the parts to look at."""
+
+import math
+from collections.abc import Sequence
+
+from bench.analysis.response import Response
+from bench.config.board import Board
+from bench.diagnosis.evidence import Evidence
+from bench.diagnosis.ranking import Candidate, Ranking
+from bench.diagnosis.separation import separating_measurement
+from bench.diagnosis.wording import describe_group, listed, symptom
+from bench.record import Check, Suspect, Verdict
+from instruments.circuit.elements import designator
+
+_ALIKE = math.log(20)  # odds within this of a group's leader do not tell two suspects apart
+_UNLIKELY = math.log(1e5)
+_MOST_GROUPS = 3
+
+
+def find_suspects(
+    board: Board, response: Response, checks: Sequence[Check], on_our_fixture: bool = True
+) -> tuple[Suspect, ...]:
+    """Likeliest first. One without parts says why no part is named."""
+    circuit, evidence = board.circuit(), Evidence(board, response)
+    if circuit is None or not evidence.gains:
+        return ()
+    # Somebody else's bench may have driven both inputs.
+    wirings = [False] if on_our_fixture or len(board.inputs) < 2 else [False, True]
+    ranking = max(
+        (Ranking(board, circuit, evidence, balanced) for balanced in wirings),
+        key=lambda ranking: ranking.candidates[0].log_odds,
+    )
+    found = symptom(ranking, response.reference_hz)
+    failed = [check.name for check in checks if check.verdict is Verdict.FAIL]
+    failure = f"{listed(failed[:3] + ['others'] * bool(failed[3:]))} failed"
+    best = ranking.candidates[0]
+    if not any(fit.is_adequate for fit in best.fits):
+        where = f"The first bad stage is {found[0]}: {found[1]}" if found else failure
+        advice = "Look for two faults, a solder bridge, or a netlist that differs from the board"
+        return (Suspect(parts=(), explanation=f"No single fault fits. {where}. {advice}."),)
+
+    suspects = []
+    left = [each for each in ranking.candidates if each.log_odds > best.log_odds - _UNLIKELY]
+    if not best.names:
+        explanation = (
+            f"{failure}, but the gains are those of a board with every part in tolerance. "
+            "See with `bench limits` whether the limits allow for the tolerances."
+        )
+        suspects.append(Suspect(parts=(), explanation=explanation))
+        left = [each for each in left if each.log_odds > best.log_odds - _ALIKE]
+    left = [each for each in left if each.names]
+    while left and len(suspects) < _MOST_GROUPS:
+        group = [each for each in left if each.log_odds > left[0].log_odds - _ALIKE]
+        opening = "Less likely" if suspects else found[1] if found else failure
+        explanation = f"{opening}: {describe_group(group, ranking.predictor.ports.parts)}."
+        if len(group) > 1 and not suspects:
+            explanation += " " + separating_measurement(board, circuit, ranking, group)
+        suspects.append(Suspect(parts=_designators(group), explanation=explanation))
+        named = {name for suspect in suspects for name in suspect.parts}
+        left = [each for each in left if not named.issuperset(_designators([each]))]
+    return tuple(suspects)
+
+
+def _designators(group: Sequence[Candidate]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(designator(name) for each in group for name in each.names))

@@ -1,0 +1,136 @@
+"""Says what is wrong, in a technician's words."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from quantiphy import Quantity
+
+from bench.analysis.response import Gain
+from bench.analysis.uncertain import nominal, standard
+from bench.diagnosis.faults import OPEN, SHORT, Fault
+from bench.diagnosis.ranking import Candidate, Fit, Ranking
+from instruments.circuit.elements import Element, designator
+from instruments.circuit.ports import COMMON, DIFFERENTIAL
+
+_UNITS = {"R": "Ω", "C": "F", "L": "H"}
+_STUCK = {"dead": "dead", "high": "stuck at its upper rail", "low": "stuck at its lower rail"}
+_LEAST_DEVIATION = 0.05
+_CLEAR_SIGMAS = 4.0
+_SLIGHT = 0.1  # a value this near its own is told as a percentage
+
+
+def quantity(value: float, unit: str, digits: int = 3) -> str:
+    with Quantity.prefs(map_sf={"u": "µ"}):
+        return str(Quantity(value, unit).render(prec=digits - 1))
+
+
+def listed(words: Sequence[str], conjunction: str = "and") -> str:
+    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def describe_fault(fault: Fault, parts: Sequence[Element]) -> str:
+    if fault.device:
+        return f"{designator(fault.device)} {_STUCK[fault.stuck]}"
+    (index, value), *other = fault.values
+    part = parts[index]
+    if other:
+        return f"{part.name} and {parts[other[0][0]].name} swapped"
+    if value in (OPEN, SHORT):
+        return f"{part.name} {'open' if value == OPEN else 'shorted'}"
+    unit, change = _UNITS[part.kind], value / part.value - 1
+    if abs(change) < _SLIGHT:
+        side = "above" if change > 0 else "below"
+        return f"{part.name} about {100 * abs(change):.2g} % {side} {quantity(part.value, unit)}"
+    return f"{part.name} near {quantity(value, unit, 2)} instead of {quantity(part.value, unit)}"
+
+
+def describe_group(group: Sequence[Candidate], parts: Sequence[Element]) -> str:
+    """Two equal parts that would be off in opposite ways are a mismatched pair."""
+    phrases: list[str] = []
+    slight: list[tuple[Element, float, int]] = []
+    for candidate in group:
+        fault = _plainest(candidate).fault
+        if len(fault.values) == 1:
+            ((index, value),) = fault.values
+            part, change = parts[index], value / parts[index].value - 1
+            if abs(change) < _SLIGHT:
+                if twin := next(
+                    (each for each in slight if _is_twin(part, change, *each[:2])), None
+                ):
+                    slight.remove(twin)
+                    names = listed(sorted([twin[0].name, part.name]))
+                    phrases[twin[2]] = f"{names} mismatched by about {100 * abs(change):.2g} %"
+                    continue
+                slight.append((part, change, len(phrases)))
+        phrases.append(describe_fault(fault, parts))
+    return ", or ".join(phrases)
+
+
+def _is_twin(part: Element, change: float, other: Element, other_change: float) -> bool:
+    is_equal = part.kind == other.kind and math.isclose(part.value, other.value, rel_tol=0.01)
+    return is_equal and change * other_change < 0
+
+
+def _plainest(candidate: Candidate) -> Fit:
+    """A value that is sold, an open or a short, unless a free value fits much better."""
+    best = candidate.fits[0]
+    plain = (f for f in candidate.fits if not f.fault.freedom and f.log_odds > best.log_odds - 1)
+    return next(plain, best)
+
+
+def symptom(ranking: Ranking, reference_hz: float) -> tuple[str, str] | None:
+    """The first stage that differs clearly from the design, and how."""
+    evidence = ranking.evidence
+    distances = abs(np.log(np.divide(evidence.frequencies_hz, reference_hz)))
+    for node, name in enumerate(evidence.nodes):
+        if found := next(_deviations(ranking, node, int(np.argmin(distances))), None):
+            return name, f"{name} {found}"
+    return None
+
+
+def _deviations(ranking: Ranking, node: int, reference: int) -> Iterator[str]:
+    """The most telling first."""
+    evidence, design = ranking.evidence, ranking.design
+    expected = abs(design.gains[0])
+
+    def excess(frequency: int, mode: int) -> float:
+        """How far a gain is from the design's, in units of what would go unremarked."""
+        at = (frequency, node, mode)
+        if (gain := evidence.gains.get(at)) is None:
+            return 0.0
+        spread = np.linalg.norm(abs(design.slopes[0][at]) * ranking.predictor.tolerances)
+        allowed = math.hypot(1.5 * spread, _CLEAR_SIGMAS * standard(gain.magnitude))
+        allowed = max(allowed, expected[at] * (1 if mode == COMMON else _LEAST_DEVIATION), 1e-30)
+        error = nominal(gain.magnitude) - expected[at]
+        is_harmless = (gain.is_bound and error > 0) or (mode == COMMON and error < 0)
+        return 0.0 if is_harmless else float(abs(error) / allowed)
+
+    level_v, design_v = evidence.levels_v[node], design.levels_v[0, node]
+    level = f"rests at {level_v:.1f} V, expected {round(design_v, 1) + 0:.1f} V"
+    is_displaced = abs(level_v - design_v) > 1 + _CLEAR_SIGMAS * design.level_spreads_v[0, node]
+    if excess(reference, DIFFERENTIAL) > 1:
+        gain = evidence.gains[reference, node, DIFFERENTIAL]
+        before = evidence.gains.get((reference, node - 1, DIFFERENTIAL))
+        measured, designed = nominal(gain.magnitude), expected[reference, node, DIFFERENTIAL]
+        if before and not before.is_bound:
+            measured /= nominal(before.magnitude)
+            designed /= expected[reference, node - 1, DIFFERENTIAL] + 1e-30
+        told = f"gain is {_size(measured, gain)}, expected {_size(designed)}"
+        yield told + f", and it {level}" * bool(is_displaced)
+    for mode, kind in ((DIFFERENTIAL, "gain from the input"), (COMMON, "common-mode gain")):
+        worst = max(range(len(expected)), key=lambda frequency: excess(frequency, mode))
+        if excess(worst, mode) > 1:
+            gain = evidence.gains[worst, node, mode]
+            yield (
+                f"{kind} at {evidence.frequencies_hz[worst]:g} Hz is "
+                f"{_size(nominal(gain.magnitude), gain)}, expected "
+                f"{_size(expected[worst, node, mode])}"
+            )
+    if is_displaced:
+        yield level
+
+
+def _size(value: float, gain: Gain | None = None) -> str:
+    is_bound = bool(gain and gain.is_bound)
+    return "below " * is_bound + f"{float(f'{value:.{2 if is_bound or value < 100 else 3}g}'):g}"
