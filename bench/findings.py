@@ -24,7 +24,7 @@ class Findings:
         self.checks: list[Check] = []
         self.charts: list[Chart] = []
         self.warnings: list[str] = []
-        self.notes: list[str] = []
+        self.notes = list(board.notes) if board else []
         self.calibration: dict[str, object] | None = None
 
     def judge(self, *groups: Measurement | Iterable[Measurement]) -> None:

@@ -129,7 +129,9 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     boards, others = len(built_in_boards()), Counter()
-    print("| Faults | Failed | In first group | In first three | Median group | Largest | Slowest, s |")
+    print(
+        "| Faults | Failed | In first group | In first three | Median group | Largest | Slowest, s |"
+    )
     print("|---|---|---|---|---|---|---|\n| Target | 300 | 90% | 98% | 3 | | 1 |")
     outcomes = list(failures(on_the_bench, -(-arguments.count // boards), arguments.seed, others))
     row("All, through the virtual bench", outcomes)

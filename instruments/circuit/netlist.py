@@ -107,8 +107,16 @@ class _Reader:
         for statement in instance.block.elements:
             with _blaming(statement):
                 inner = self._add(statement, instance)
-            if inner:
-                self._expand(inner)
+            try:
+                if inner:
+                    self._expand(inner)
+            except CircuitError as error:
+                if not inner or not inner.prefix.endswith(".") or "." in instance.prefix:
+                    raise
+                name, called = inner.prefix[:-1], positional(statement.words)[-1]
+                advice = f"It is inside {name}, so {called.upper()} can be mapped under [models]"
+                nodes = tuple(inner.ports.values())
+                raise UnknownDevice(f"{error}. {advice}", name, called, nodes) from None
 
     def _add(self, statement: Statement, instance: _Instance) -> _Instance | None:
         first, *words = statement.words
@@ -173,8 +181,8 @@ class _Reader:
         kind = _KINDS.get(first[0].upper())
         return (
             f"{name[:40]}{f', a {kind},' if kind else ''} is not a supported element. "
-            "Those are R, C, L, V, I, E, G and X. Remove it, or under [models] in the board file "
-            'map the subcircuit that holds it, or give its own model kind = "open"'
+            "Those are R, C, L, V, I, E, G and X. Remove it, or if it is off in normal use, "
+            'give its model kind = "open" under [models] in the board file'
         )
 
     def _enter(

@@ -59,7 +59,7 @@ class Ports:
             across(p.nodes[2]) if isinstance(p, Amplifier) else across(*p.nodes[:2])
             for p in self.drivers
         ]
-        rows = [*(across(node, common) for node in nodes), -across(sources[0]), *outputs, *sensed]
+        rows = [*map(across, nodes), -across(sources[0]), *outputs, *sensed]
         constant, *fed = equations.sources.T
         differential = (fed[0] - fed[1]) / 2 if balanced and fed[1:] else fed[0]
         columns = [differential, sum(fed), *(across(p.name) for p in self.drivers), *into]

@@ -1,0 +1,115 @@
+"""Writes proposed limits to a new board file, and finds the good runs to take them from."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.items import Table
+
+from bench.config.board import Board, built_in_boards
+from bench.config.text import read_text
+from bench.diagnosis.study import FEWEST_RUNS, Proposal, usual_limits
+from bench.errors import InputError
+from bench.record import Record, Verdict
+from bench.store.folders import RECORD_NAME, load_record, run_folders
+
+
+def with_some_limits(board: Board) -> Board:
+    return board if board.limits else board.changed(board.name, limits=usual_limits(board))
+
+
+def good_runs(board: Board, paths: Sequence[Path]) -> list[Record]:
+    """A run that is named counts whatever its verdict. Of a folder of runs, those that passed."""
+    records: dict[str, Record] = {}
+    for path in paths:
+        folder = path.parent if path.name == RECORD_NAME else path
+        if (folder / RECORD_NAME).is_file():
+            found = [load_record(folder)]
+            if found[0].board != board.name:
+                raise InputError(f"{path} is not a run of {board.name}. Check it, and --board.")
+            if found[0].verdict in (Verdict.ERROR, Verdict.ABORTED):
+                raise InputError(f"{path} ended in {found[0].verdict}. Leave it out.")
+        elif folder.is_dir():
+            found = [load_record(each) for each in run_folders(folder)]
+            found = [r for r in found if r.board == board.name and r.verdict is Verdict.PASS]
+        else:
+            raise InputError(f"{path} is neither a run nor a folder of runs. Check the path.")
+        records |= {record.id: record for record in found}
+    chosen = [record for record in records.values() if not record.simulated] or [*records.values()]
+    if len(chosen) < FEWEST_RUNS:
+        raise InputError(
+            f"Limits need at least {FEWEST_RUNS} good runs of {board.name}, and there are "
+            f"{len(chosen)}. Of a folder of runs only those that passed count, and simulated "
+            "runs do not count beside real ones."
+        )
+    return chosen
+
+
+def write_board(
+    board_name: str, board: Board, proposals: Sequence[Proposal], basis: str, target: Path
+) -> None:
+    """`board_name` is what --board was given, and `board` what that loaded."""
+    built_in = built_in_boards().get(board_name)
+    source = built_in or Path(board_name)
+    document = tomlkit.parse(read_text(source))
+    files = {}
+    if built_in and board.netlist:  # a path into the installed package would not last
+        files[target.with_suffix(".cir")] = board.netlist
+        document["netlist"] = target.with_suffix(".cir").name
+    for key in ("recording",) if built_in else ("netlist", "recording"):
+        if key in document:
+            document[key] = path_from(target, source.parent / str(document[key]))
+    if "name" not in document:
+        document["name"] = board.name
+    if not board.limits:
+        document["limits"] = limit_tables(usual_limits(board), proposals)
+    for proposal in proposals if board.limits else ():
+        _set_bounds(document["limits"][proposal.limit - 1], proposal)  # type: ignore[index]
+    write_new(files | {target: f"# Limits proposed from {basis}.\n{tomlkit.dumps(document)}"})
+
+
+def limit_tables(
+    limits: Sequence[dict[str, Any]], proposals: Sequence[Proposal]
+) -> list[dict[str, Any]]:
+    """The limits that have a proposal, with its bounds."""
+    return [
+        limits[each.limit - 1] | each.model_dump(include={"low", "high"}, exclude_none=True)
+        for each in proposals
+    ]
+
+
+def path_from(board_path: Path, path: Path) -> str:
+    """How a board file should name another file."""
+    try:
+        return Path(os.path.relpath(path.resolve(), board_path.resolve().parent)).as_posix()
+    except ValueError:  # on another drive
+        return path.resolve().as_posix()
+
+
+def write_new(files: dict[Path, str]) -> None:
+    for path in files:
+        if os.path.lexists(path):
+            raise InputError(f"{path} exists, and is never overwritten. Choose another name.")
+    for path, text in files.items():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("x", encoding="utf-8") as file:
+                file.write(text)
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}. Check the path.") from None
+
+
+def _set_bounds(table: Table, proposal: Proposal) -> None:
+    """The old bounds stay in a comment, with whatever was said of them."""
+    old = {key: table.item(key) for key in ("tolerance", "low", "high") if key in table}
+    notes = {k: f"was {k} = {v.as_string()} {v.trivia.comment}".strip() for k, v in old.items()}
+    for side, bound in proposal.model_dump(include={"low", "high"}, exclude_none=True).items():
+        if side in table:
+            table[side] = bound
+        else:
+            table.add(side, bound)
+        if isinstance(table, Table):  # an inline table has no room for a comment
+            table.item(side).comment(notes.get(side) or notes["tolerance"])
+    table.pop("tolerance", None)
