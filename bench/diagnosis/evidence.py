@@ -26,7 +26,7 @@ _MODEL = np.array([0.004, 0.02])  # no netlist is the board
 _STRAYS = 0.15  # of the design's common-mode gain, which rests on what no schematic shows
 _ROUGH = 0.04
 _CLIPPED = 0.2
-_BOUND_IN_SIGMAS = 2.5
+_BELOW_BOUND, _BOUND_EDGE = 0.5, 0.35
 _LEVEL_V, _LEVEL_SHARE = 0.1, 0.05
 
 
@@ -74,6 +74,8 @@ class Evidence:
         # Each gain is turned and scaled so that its measurement is 1, or 0 if it is a bound.
         turns = np.where(is_complex, self._turns, np.exp(-1j * np.angle(gains))) / self._sizes
         gains = gains * turns
+        # Anything well below a bound agrees with it.
+        gains *= 1 - self._is_bound * _BELOW_BOUND / np.maximum(abs(gains), _BELOW_BOUND)
         slopes = prediction.slopes[at] * turns[..., None] * spreads[:, None]
 
         differential = abs(prediction.gains[:, self._f, self._n, DIFFERENTIAL]) / self._sizes
@@ -119,7 +121,7 @@ class Evidence:
         radial, tangential = np.zeros((2, len(gains)))
         for index, (gain, mode) in enumerate(zip(gains, self._m, strict=True)):
             if gain.is_bound:
-                radial[index] = tangential[index] = 1 / _BOUND_IN_SIGMAS
+                radial[index] = tangential[index] = _BOUND_EDGE
                 continue
             tangential[index] = standard(gain.phase_rad or 0) or _UNSTATED[mode]
             if not standard(gain.magnitude):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bench.config.board import Board
 from bench.diagnosis.faults import Fault
@@ -69,22 +69,27 @@ class Predictor:
             [max(abs(getattr(driver, "offset_v", 0)), _LEAST_OFFSET_V) for driver in ports.drivers]
         )
         # A driver that clips hides the signal from those after it, so it is dealt with first.
-        reach = abs(ports.transfer[-1, ports.driver_rows, ports.driver_columns])
-        self._order = np.argsort((reach > 1e-3 * reach.diagonal()).sum(axis=1), kind="stable")
+        reach = abs(ports.transfer[1:, ports.driver_rows, ports.driver_columns])
+        self._feels = reach[0] > 1e-3 * reach[0].diagonal()  # whether a row feels a column
+        self._order = np.argsort((reach[-1] > 1e-3 * reach[-1].diagonal()).sum(1), kind="stable")
 
     def predict(self, faults: Sequence[Fault]) -> Prediction:
-        ports, variants = self.ports, Variants(self.ports, len(faults))
+        ports = self.ports
         values = np.tile(ports.values, (len(faults), 1))
-        for turn in range(2):
-            if which := [index for index, fault in enumerate(faults) if fault.values[turn:]]:
-                parts, changed = map(
-                    np.array, zip(*(faults[i].values[turn] for i in which), strict=True)
-                )
-                variants.change_parts(np.array(which), parts, changed)
-                values[which, parts] = changed
-        is_held = self._stick(variants, faults)
+        stuck_v = np.full((len(faults), len(ports.drivers)), np.nan)
+        for index, fault in enumerate(faults):
+            for part, value in fault.values:
+                values[index, part] = value
+            for number, driver in enumerate(ports.drivers if fault.device else ()):
+                if driver.name.partition(".")[0] == fault.device:
+                    stuck_v[index, number] = stuck_level_v(driver, fault.stuck)
+        variants = self._vary(faults, stuck_v)
         unclipped = variants.block(ports.nodes, ports.modes)[:, 1:]
-        self._clip(variants, is_held)
+        wound_up_v = self._clip(variants, ~np.isnan(stuck_v))
+        if not np.isnan(wound_up_v).all():
+            stuck_v = np.fmin(stuck_v, wound_up_v)
+            variants = self._vary(faults, stuck_v)
+            self._clip(variants, ~np.isnan(stuck_v))
 
         seen = variants.block(slice(ports.input_row + 1), slice(None))
         loading = np.ones((*seen.shape[:2], 1, 2), np.complex128)
@@ -106,23 +111,27 @@ class Predictor:
             ),
         )
 
-    def _stick(self, variants: Variants, faults: Sequence[Fault]) -> Floats:
-        """Returns, by fault and driver, whether the driver is held."""
-        drivers = self.ports.drivers
-        is_held = np.zeros((len(faults), len(drivers)), bool)
-        for index in self._order:
-            driver = drivers[index]
-            device = driver.name.partition(".")[0]
-            if which := [i for i, fault in enumerate(faults) if fault.device == device]:
-                levels_v = [stuck_level_v(driver, faults[i].stuck) for i in which]
+    def _vary(self, faults: Sequence[Fault], stuck_v: Floats) -> Variants:
+        """`stuck_v` is by fault and driver, and NaN where the driver is free."""
+        variants = Variants(self.ports, len(faults))
+        for turn in range(2):
+            if changes := {i: f.values[turn] for i, f in enumerate(faults) if f.values[turn:]}:
+                parts, values = map(np.array, zip(*changes.values(), strict=True))
+                variants.change_parts(np.array(list(changes)), parts, values)
+        for driver in self._order:
+            if len(which := np.flatnonzero(~np.isnan(stuck_v[:, driver]))):
                 nothing = np.zeros((len(which), len(self.ports.laplace), 2))
-                variants.hold_driver(np.array(which), index, nothing, np.array(levels_v))
-                is_held[which, index] = True
-        return is_held
+                variants.hold_driver(which, driver, nothing, stuck_v[which, driver])
+        return variants
 
-    def _clip(self, variants: Variants, is_held: Floats) -> None:
-        """An amplifier passes the share of its swing that lies between its rails."""
+    def _clip(self, variants: Variants, is_held: NDArray[np.bool_]) -> Floats:
+        """An amplifier passes the share of its swing that lies between its rails.
+
+        A servo winds up to its rail once a stage in its loop clips, and so changes how that stage
+        clips. The levels of such drivers are returned, to be taken as stuck in a second try.
+        """
         ports, drive = self.ports, self._drive
+        wound_up_v, has_clipped = np.full(is_held.shape, np.nan), np.zeros_like(is_held)
         for index in np.tile(self._order, 2):  # twice, for the loops that span several amplifiers
             row = ports.driver_rows.start + index
             outputs = variants.block(slice(row, row + 1), ports.modes)[:, :, 0]
@@ -141,7 +150,12 @@ class Predictor:
                 passed[:, 0, COMMON] = 0
                 added_v = mean_v - passed[:, 0, DIFFERENTIAL] * level_v[which]
                 variants.hold_driver(which, index, passed, added_v)
-                is_held[which, index] = True
+                is_in_loop = (has_clipped[which] & self._feels[:, index]).any(axis=1)
+                is_wound_up = is_in_loop & (passed < 1e-3).all(axis=(1, 2))
+                wound_up_v[which[is_wound_up]] = np.nan
+                wound_up_v[which[is_wound_up], index] = mean_v[is_wound_up]
+                is_held[which, index] = has_clipped[which, index] = True
+        return wound_up_v
 
 
 def _rails_v(driver: Part) -> tuple[float, float]:

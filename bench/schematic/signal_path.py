@@ -57,6 +57,8 @@ def find_inputs(netlist: str, circuit: Circuit) -> list[str]:
 def find_common(circuit: Circuit, inputs: list[str]) -> str:
     """Ground, unless that would drive an amplifier into a rail, as on a single supply."""
     named = [node for node in circuit.nodes if re.search("ref|mid|half|bias|gnd|cm", node)]
+    buffered = {part.nodes[2] for part in circuit.parts if isinstance(part, Amplifier)}
+    named.sort(key=lambda node: node not in buffered)
     for node in dict.fromkeys([GROUND, *named, *supply_levels_v(circuit.parts)]):
         try:
             if min(_room_v(circuit, inputs, node), default=1) > 0.05:
@@ -99,6 +101,9 @@ class SignalPath:
     def stages(self) -> list[dict[str, Any]]:
         """The amplifiers through which all of the signal passes, and the output."""
         chain = self._upstream(self._output, self._reference)
+        # The two buffers of an in-amp that is built from op-amps still carry the common mode.
+        most = 10 * self._leakage(self._output) + 1e-3
+        chain = [node for node in chain if self._leakage(node) < most]
         chain.sort(key=lambda node: len(self._upstream(node, self._reference)))
         chain = [*chain[: _MOST_STAGES - 1], self._output]
         totals = self._gains[self._reference, chain]
@@ -123,20 +128,25 @@ class SignalPath:
         return tried_hz[1 + int(np.argmin(mains))] if min(mains) < min(below, above) / 3 else None
 
     def levels_vpp(self, frequencies_hz: list[float]) -> Floats:
-        """By mode: round levels at which no amplifier uses over two thirds of its room."""
+        """By mode: round levels at which no amplifier on the path uses over 2/3 of its room."""
         circuit, inputs, common = self._circuit, self._inputs, self._common
         outputs = [part.nodes[2] for part in circuit.parts if isinstance(part, Amplifier)]
         ports = Ports(circuit, inputs, common, outputs, frequencies_hz)
         scatter = np.random.default_rng(0).uniform(-_SCATTER, _SCATTER, (50, len(ports.values)))
         gains = abs(ports.gains(ports.values * (1 + scatter))).max(axis=(0, 1))
         room_v = np.maximum([*_room_v(circuit, inputs, common)], 0.05)[:, None]
-        most_vpp = np.vstack([4 / 3 * room_v / (gains + 1e-30), _MOST_VPP]).min(axis=0)
+        reach = abs(self._ports.transfer[self._reference, self._output, self._ports.driver_columns])
+        matters = reach[[isinstance(driver, Amplifier) for driver in ports.drivers]] > 1e-6
+        most_vpp = np.vstack([(4 / 3 * room_v / (gains + 1e-30))[matters], _MOST_VPP]).min(axis=0)
         steps_vpp = np.array([float(f"{d}e{power}") for power in range(-5, 1) for d in (1, 2, 5)])
         return steps_vpp[np.maximum(np.searchsorted(steps_vpp, most_vpp, "right") - 1, 0)]
 
     def rejects_common_mode(self) -> bool:
-        gains = abs(self._ports.transfer[self._reference, self._output])
-        return len(self._inputs) > 1 and bool(gains[COMMON] < gains[DIFFERENTIAL] / 10)
+        return self._leakage(self._output) < 0.1
+
+    def _leakage(self, node: int) -> float:
+        gains = abs(self._ports.transfer[self._reference, node])
+        return float(gains[COMMON] / gains[DIFFERENTIAL])
 
     def _is_probeable(self, node: int) -> bool:
         name = self._nodes[node]
@@ -149,7 +159,8 @@ class SignalPath:
         if not (candidates := named or driven or nodes):
             raise CircuitError("it has no node but its inputs. Label its output out")
         # A servo or a leg drive comes later than the output, but carries little of the signal.
-        middle = int(np.argmax(np.median(self._gains[:, candidates], axis=1)[3:])) + 3
+        largest = self._gains[:, candidates].max(axis=1)
+        middle = int(np.argmax(largest >= 0.95 * largest.max()))
         gains = self._gains[middle]
         strong = [node for node in candidates if gains[node] >= 0.3 * gains[candidates].max()]
         return max(strong, key=lambda node: (len(self._upstream(node, middle)), gains[node]))
