@@ -1,6 +1,8 @@
 """Text files, as editors and spreadsheets save them."""
 
 import codecs
+import locale
+import re
 from pathlib import Path
 from typing import TextIO
 
@@ -23,6 +25,7 @@ def read_text(path: Path) -> str:
     if len(data) > _LARGEST_BYTES:
         raise InputError(f"{path} is over {_LARGEST_BYTES / 1e6:g} MB. Check the path.")
     text = decode(data).replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\xa0", " ")  # pasted from a web page
     return text.lstrip("\ufeff").rstrip("\x1a")  # a doubled mark; DOS's end of file
 
 
@@ -49,9 +52,10 @@ def _encoding(start: bytes) -> str:
             return encoding
     if b"\0" in start[:2]:  # UTF-16 without a mark, as LTspice writes it
         return "utf-16-le" if start[0] else "utf-16-be"
-    try:
-        # A sample may end inside a character.
-        codecs.getincrementaldecoder("utf-8")().decode(start, final=len(start) < _SAMPLE_BYTES)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # One stray byte does not make the rest any less UTF-8.
+    others = re.findall(r"[^\x00-\x7f]", start.decode(errors="replace"))
+    if 2 * others.count("\ufffd") <= len(others):
+        return "utf-8"
+    # Notepad's "ANSI" is this machine's own code page, and instruments write cp1252.
+    local = locale.getencoding()
+    return "cp1252" if "\ufffd" in start.decode(local, errors="replace") else local

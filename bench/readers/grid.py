@@ -117,7 +117,7 @@ def _lines(path: Path) -> Iterator[str]:
 def _rows(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     for number, texts in _split(path, lines, delimiter):
         row = [Cell(clean(text), number, n) for n, text in enumerate(texts, start=1)]
-        if any(cell.text.strip("-:=_+") for cell in row):  # a ruled line is empty too
+        if any(cell.text.strip("-:=_+`") for cell in row):  # a ruled line is empty too
             yield row
 
 

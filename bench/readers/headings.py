@@ -72,6 +72,10 @@ _NAMES = {
     Role.TRIAL: _TRIAL | {"id", "board"},
     Role.INDEX: _set("index idx n row"),
 }
+_SPLIT_UNIT = re.compile(r"(?<![^\W_])([mkuμ](?=[ _](?:V|Hz))|d(?= B\b))[ _]", re.IGNORECASE)
+_FACTOR = re.compile(
+    r"(?:[x×*] ?)?(?:10\^|1e)\(?[-+]?\d+\)? ?[mk]?(?:V|Hz)"
+)  # no unit that we know
 _SPICE_VOLTAGE = re.compile(r"v\(([^()]+)\)(/v\([^()]+\))?", re.IGNORECASE)
 
 
@@ -85,7 +89,11 @@ def mode_in(text: str) -> Mode | None:
 
 def split_unit(text: str) -> tuple[list[str], str]:
     """A heading's words in lower case, and its unit as it was written."""
-    text, unit = _expand(text), ""
+    text, unit = _SPLIT_UNIT.sub(r"\1", _expand(text)), ""
+    if factor := _FACTOR.search(text):
+        return [word.lower() for word in re.findall(r"[^\W\d_]+", text[: factor.start()])], factor[
+            0
+        ]
     for inside in re.findall(r"[(\[]\s*([^\s\d()\[\]]{1,4})\s*[)\]]", text):
         # Whatever is short and in brackets is meant as a unit, known or not.
         if not (

@@ -105,6 +105,7 @@ class Notation:
     mark: str | None  # the decimal mark, where the file shows it or the user states it
     is_stated: bool = False
     has_semicolons: bool = False
+    is_mixed: bool = False
 
     @classmethod
     def of(cls, cells: Iterable[Cell], delimiter: str, stated: Decimal | None) -> "Notation":
@@ -118,7 +119,9 @@ class Notation:
                 marks = re.findall("[.,]", digits)
                 if len(marks) == 1 and (match["exponent"] or not _GROUPED.fullmatch(digits)):
                     seen.add(marks[0])
-        return cls(seen.pop() if len(seen) == 1 else None, has_semicolons=delimiter == ";")
+        if len(seen) == 1:
+            return cls(seen.pop())
+        return cls(None, has_semicolons=delimiter == ";", is_mixed=bool(seen))
 
     def read(self, cell: Cell) -> Number:
         text = cell.text
@@ -163,4 +166,6 @@ class Notation:
         if self.mark:
             return mark == self.mark
         # Semicolons come from a spreadsheet with decimal commas, which would not print 1,000.
-        return not digits.endswith("00") if self.has_semicolons else mark == "."
+        if self.has_semicolons:
+            return not (self.is_mixed or digits.endswith("00"))
+        return mark == "."

@@ -63,7 +63,7 @@ def read_points_table(sheets: list[Sheet], choices: Choices, readings: Readings)
     """Whether these sheets hold our table of points, as points.csv and report.xlsx do."""
     for sheet in sheets:
         for position, row in enumerate(sheet.rows[:10]):
-            names = [cell.text.lower() for cell in row]
+            names = ["_".join(cell.text.lower().split()) for cell in row]
             if _TELLING_FIELDS.issubset(names):
                 rows = sheet.rows[position + 1 :]
                 cells = (cell for row in rows for cell in row)
@@ -133,8 +133,8 @@ def _point(
                 raise ValueError(f"{cell.text!r} is neither true nor false. Correct it")
             return _TRUTHS[cell.text.lower()]
         number = notation.read(cell)
-        if number.unit:
-            raise ValueError(f"{cell.text!r} has a unit, which this table does not take. Remove it")
+        if number.unit and not name.endswith(f"_{number.unit.lower()}"):
+            raise ValueError(f"{cell.text!r} is not in the unit of {name}. Write a plain number")
         return number.value
 
     fields = {}

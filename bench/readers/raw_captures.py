@@ -47,9 +47,9 @@ def refit_run(folder: Path, choices: Choices, readings: Readings) -> None:
     first, missing = len(readings.gains), 0
     add_points(record.points, folder, choices, readings)
     for position, saved in enumerate(readings.gains[first:], start=first):
-        gain = _gain_at(saved.frequency_hz, tones[saved.mode, saved.node], saved.gain)
-        readings.gains[position] = saved._replace(gain=gain or saved.gain)
-        missing += gain is None
+        refitted = _gain_at(saved.frequency_hz, tones[saved.mode, saved.node], saved.gain)
+        readings.gains[position] = saved._replace(gain=refitted or saved.gain)
+        missing += refitted is None
     readings.notes.append("The run's raw captures were fitted again.")
     if missing:
         readings.warnings.append(

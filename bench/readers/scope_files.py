@@ -103,6 +103,7 @@ def _stimulus(waveform: Waveform, path: Path, choices: Choices, mode: Mode) -> s
             return by_label[channel_label(wanted)]
     taken = {channel_label(name) for name in choices.channels.values()}
     free = [name for name in waveform.channels if channel_label(name) not in taken]
+    free.sort(key=lambda name: (len(name), name) if name.startswith("CH") else (0, ""))
     inputs = [name for name in free if parse_heading(name).role is Role.INPUT]
     if len(waveform.channels) == 1 or (mode in choices.levels_vpp and not inputs):
         return None

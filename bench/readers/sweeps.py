@@ -20,7 +20,7 @@ from instruments.modes import Mode
 
 OPTIONS = {Mode.DIFFERENTIAL: "--dm", Mode.COMMON_MODE: "--cm"}
 _SUMMARY = re.compile(r"(dc|mean|average|avg|total|sum|min|max|median|st|expected|note)", re.I)
-_PLAUSIBLE_GAINS = (2, 1e5)  # of an amplifier that no board file describes
+_PLAUSIBLE_GAINS = (2.0, 1e5)  # of an amplifier that no board file describes
 _PLAUSIBLE_FACTOR = 10  # from the board's own gain; a wrong prefix makes 1000
 
 

@@ -56,7 +56,8 @@ def find_tables(sheet: Sheet, readings: Readings) -> list[Table]:
                 f"{sheet.path}: left out sheet {sheet.name}, which has no table with a frequency."
             )
         return []
-    above, tables = rows[: starts[0]], []
+    above = rows[: starts[0]]
+    tables: list[Table] = []
     stray = [row for row in above if sum(is_number(cell.text) for cell in row) > 1]
     if stray and not is_from_instrument(sheet):
         readings.warnings.append(
@@ -66,7 +67,7 @@ def find_tables(sheet: Sheet, readings: Readings) -> list[Table]:
     for start, end in pairwise([*starts, len(rows)]):
         header, body = rows[start], rows[start + 1 : end]
         if body and all(is_unit(cell.text) or is_blank(cell.text) for cell in body[0]):
-            header = [_with_unit(cell, at(body[0], n).text) for n, cell in enumerate(header)]
+            header = [_with_unit(sheet, cell, at(body[0], n)) for n, cell in enumerate(header)]
             body = body[1:]
         last = len(body)
         while end < len(rows) and last and not _has_numbers(body[last - 1]):
@@ -79,7 +80,8 @@ def find_tables(sheet: Sheet, readings: Readings) -> list[Table]:
 def is_from_instrument(sheet: Sheet) -> bool:
     """Whether Siglent's, Digilent's or Keysight's sweep wrote it."""
     text = " ".join(cell.text for row in sheet.rows[:60] for cell in row).lower()
-    return bool(re.search(r"bode data|digilent waveforms|# frequency \(hz\) amplitude", text))
+    is_keysight = all(name in text for name in ("#", "amplitude (vpp)", "gain (db)"))
+    return is_keysight or "bode data" in text or "digilent waveforms" in text
 
 
 def at(row: Row, index: int) -> Cell:
@@ -124,8 +126,13 @@ def _text(row: Row) -> str:
     return " ".join(cell.text for cell in row if cell.text)
 
 
-def _with_unit(cell: Cell, unit: str) -> Cell:
-    return cell if is_blank(unit) else cell._replace(text=f"{cell.text} ({unit.strip('()[]')})")
+def _with_unit(sheet: Sheet, heading: Cell, below: Cell) -> Cell:
+    own, unit = parse_heading(heading.text).unit, below.text.strip("()[]")
+    if is_blank(unit) or own.lower() == unit.lower():
+        return heading
+    if own:
+        raise InputError(f"{sheet.where(below)}: {unit} is not the {own} above it. Remove one.")
+    return heading._replace(text=f"{heading.text} ({unit})")
 
 
 def _turned(rows: list[Row], start: int) -> list[Row]:

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import locale
 import math
 
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bench.config.board import built_in_boards, load_board
+from bench.config.text import read_text
 from bench.errors import InputError
 from tests.readers.files import (
     CHALMERS,
@@ -136,6 +138,24 @@ def test_a_board_file_from_notepad(encoding):
     board = load_board(saved(text.replace("\n", "\r\n"), "mine.toml", encoding))
     assert board.levels.differential == pytest.approx(0.005)
     assert board.limits == CHALMERS.limits
+
+
+def test_notepads_ansi_is_the_machines_code_page(monkeypatch):
+    monkeypatch.setattr(locale, "getencoding", lambda: "cp1251")
+    assert read_text(saved('name = "Стенд"', encoding="cp1251")) == 'name = "Стенд"'
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Freq (Hz),In (m V),Out (V)", "Freq (Hz),In (mV),Out\nHz,-,V", "FrequencyHz,InputmV,OutputV"],
+)
+def test_units_apart_from_their_heading(header):
+    assert analysed(dm=saved(f"{header}\n10,5,5\n")).points[0].a_dm == pytest.approx(1000)
+
+
+def test_a_factor_in_a_heading_is_not_passed_over():
+    with pytest.raises(InputError, match="--unit input"):
+        analysed(dm=saved("Freq (Hz),Input (10^-3 V),Output (V)\n10,5,5\n"))
 
 
 def test_a_doubled_byte_order_mark():
