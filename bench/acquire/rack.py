@@ -1,6 +1,6 @@
 """The instruments of a station, connected."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import cast
 
@@ -89,6 +89,7 @@ class Rack:
         checks = [self.direct.begin(board)] if self.direct else []
         if self.supply and self.station.supply:
             rails = rails_on(self.supply, self.station.supply, board)
+            self._power_down(but=rails)  # another board's rails may have been left on
             checks += power_up(self.supply, rails, board, self.clock)
         return checks
 
@@ -113,12 +114,11 @@ class Rack:
             link.close()
         self._drivers, self._links, self._direct = {}, {}, None
 
-    def _power_down(self) -> None:
+    def _power_down(self, but: Collection[int] = ()) -> None:
         # Even if this run never reached the supply: a run that was killed may have left it on.
         if (section := self.station.supply) and (supply := self.supply):
-            supply.set_outputs(
-                sorted({*section.channels.values()} & {*supply.abilities.outputs}), False
-            )
+            wired = {*section.channels.values()} & {*supply.abilities.outputs}
+            supply.set_outputs(sorted(wired - {*but}), False)
 
     def _first_channel(self) -> Generator:
         section = self.station.generator

@@ -149,8 +149,9 @@ class ScpiGenerator(GeneratorDriver):
         self._output = self.output.format(n=channel)
         self._loaded = ""  # the name of the shape in a memory that cannot be asked for it
 
-    @abstractmethod
-    def _upload(self, shape: Shape) -> None: ...
+    def _upload(self, shape: Shape) -> None:
+        """Only a family with `arbitrary_points` needs this."""
+        raise InstrumentError(f"The {self.identity.model} has no arbitrary waveforms.")
 
     def prepare(self) -> None:
         super().prepare()

@@ -20,7 +20,6 @@ _FLAT = Shape(np.zeros(64))
 
 
 class _TektronixAfg(ScpiGenerator):
-    output = "OUTP{n}"
     function_header = "FUNC:SHAP"
     headers = {"frequency_hz": "FREQ:FIX", "amplitude_vpp": "VOLT:AMPL", "offset_v": "VOLT:OFFS"}
     functions = {
@@ -56,7 +55,7 @@ class TektronixAfg3000(_TektronixAfg):
         )
 
     def prepare_pair(self) -> None:
-        self._turn_off("FREQ:CONC", "VOLT:CONC")
+        self._turn_off("FREQ:CONC:STAT", "VOLT:CONC:STAT")
         self.ensure_number(f"{self._source}PHAS:ADJ", 0)
 
     def align(self) -> None:
@@ -65,6 +64,7 @@ class TektronixAfg3000(_TektronixAfg):
     def _undo_leftovers(self) -> None:
         self._turn_off(*(f"{feature}:STAT" for feature in (*_MODULATIONS, "PWM", "BURS")))
         self.ensure(f"{self._source}FREQ:MODE", "CW", "CW", "FIX", "FIXED")
+        self.link.write(f'{self._source}COMB:FEED ""')  # no added noise or external signal
         self._expect_open_circuit("IMP")
         self.ensure(f"{self._source}VOLT:UNIT", "VPP")
         self.set_inverted(False)

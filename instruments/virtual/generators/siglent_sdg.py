@@ -39,6 +39,7 @@ class VirtualSdg(VirtualGenerator):
     @command("*RST")
     def _reset(self) -> None:
         self.outputs = {number: self.at_power_on() for number in self.outputs}
+        self.selected = dict.fromkeys(self.outputs, "StairUp")
 
     @command("C#:OUTPut")
     def _set_output(self, channel: int, text: str) -> None:

@@ -69,6 +69,11 @@ class VirtualAfg3000(_TektronixAfg):
     most_points = 131072
     top_code = 16382
 
+    @command("[SOURce#:]COMBine:FEED")
+    def _set_added_signal(self, channel: int, text: str) -> None:
+        feed = keyword(text.strip("\"'"), "NOISe", "EXTernal", "BOTH", "")
+        self.channel(channel).set_feature("SUM", bool(feed))
+
 
 class VirtualAfg1000(_TektronixAfg):
     name = "tektronix_afg1000"
