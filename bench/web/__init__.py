@@ -1,0 +1,1 @@
+"""The operator's page, the history and the statistics, in a browser."""

@@ -1,0 +1,78 @@
+"""The station's routes. Those of `api` never wait, so Stop is heard whatever else is slow."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.staticfiles import StaticFiles
+
+from bench.errors import InputError
+from bench.export.cells import printable
+from bench.web.desk import ConflictError, Desk
+from bench.web.guard import Guard
+from bench.web.pages import page_routes
+
+
+class _Static(StaticFiles):
+    def file_response(self, full_path: Any, *others: Any, **named: Any) -> Any:
+        response = super().file_response(full_path, *others, **named)
+        # Windows takes the type from its registry, which often calls a script plain text.
+        kind = {".js": "text/javascript", ".css": "text/css"}[Path(full_path).suffix]
+        response.headers["Content-Type"] = f"{kind}; charset=utf-8"
+        return response
+
+
+def create_app(desk: Desk, token: str | None) -> FastAPI:
+    app = FastAPI(openapi_url=None)  # its documentation pages would load scripts from a CDN
+    app.middleware("http")(Guard(token))
+    app.mount("/static", _Static(directory=Path(__file__).with_name("static")))
+    app.include_router(page_routes(desk.line))
+    app.include_router(_api_routes(desk), prefix="/api")
+    for kind in (ConflictError, InputError, RequestValidationError):
+        app.add_exception_handler(kind, _refuse)
+    return app
+
+
+def _api_routes(desk: Desk) -> APIRouter:
+    api = APIRouter()
+
+    @api.get("/state")
+    async def state() -> dict[str, Any]:
+        return desk.state()
+
+    @api.post("/start")
+    async def start(
+        serial: Annotated[str, Body()],
+        operator: Annotated[str | None, Body()] = None,
+        lot: Annotated[str | None, Body()] = None,
+    ) -> dict[str, Any]:
+        desk.start(serial, operator, lot)
+        return desk.state()
+
+    @api.post("/answer")
+    async def answer(prompt: Annotated[str, Body(embed=True)]) -> dict[str, Any]:
+        desk.answer(prompt)
+        return desk.state()
+
+    @api.post("/stop")
+    async def stop() -> dict[str, Any]:
+        desk.stop()
+        return desk.state()
+
+    @api.get("/plot")
+    def plot() -> dict[str, str]:
+        name, drawing = desk.plot()
+        return {"plot": name, "svg": drawing}
+
+    return api
+
+
+async def _refuse(_: Request, error: Exception) -> JSONResponse:
+    message = str(error)
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        message = f"{first['loc'][-1]}: {first['msg']}."
+    status = 409 if isinstance(error, ConflictError) else 400
+    return JSONResponse({"error": printable(message)}, status)

@@ -1,0 +1,85 @@
+"""A station on the virtual bench, served on a free loopback port."""
+
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+
+from bench.config.board import load_board
+from bench.engine.line import Line
+from bench.engine.procedures import find_procedure
+from bench.engine.session import Session
+from bench.engine.simulation import Simulation
+from bench.limits import Measurement
+from bench.store.folders import load_record, run_folders
+from bench.web.desk import Desk
+from bench.web.server import listen, serving
+from instruments.virtual.bench import Setup
+
+RESULTS = Path("results")
+AWKWARD = ["0012", "=1+1", "<b>", "Å/../7"]
+
+
+def quick(run):
+    """Passes without a capture."""
+    run.judge(Measurement("corner_high_hz", 150.0))
+
+
+def asking(run):
+    run.ask("Close the lid.")
+    run.ask("Press <b>reset</b>.")
+    quick(run)
+
+
+def open_session(board=None, database=None, **setup):
+    """Its prompts reach a person, and not the virtual operator."""
+    session = Session(board or load_board("chalmers"), Simulation(setup=Setup(**setup)), RESULTS)
+    changes = {"virtual_operator": None, "database": database}
+    session.station = session.rack.station = session.station.model_copy(update=changes)
+    return session
+
+
+class Stand:
+    def __init__(self, desk, address, client):
+        self.desk, self.address, self.client = desk, address, client
+        self.session = desk.line.session
+        self.rig = self.session.virtual_bench.rig
+
+    def post(self, name, **body):
+        return self.client.post(f"/api/{name}", json=body)
+
+    def state_when(self, phase, **others):
+        def matching():
+            state = self.client.get("/api/state").json()
+            return (others | {"phase": phase}).items() <= state.items() and state
+
+        return eventually(matching)
+
+    def test(self, serial, **labels):
+        assert self.post("start", serial=serial, **labels).status_code == 200
+        return self.state_when("done")
+
+
+@contextmanager
+def station(procedure=quick, token=None, **options):
+    with (
+        open_session(**options) as session,
+        Line(session, find_procedure(procedure)) as line,
+        listen("127.0.0.1", 0, token) as listener,
+        serving(desk := Desk(line), listener, token) as address,
+        httpx.Client(base_url=address, timeout=120, trust_env=False) as client,
+    ):
+        yield Stand(desk, address, client)
+
+
+def eventually(condition):
+    deadline_s = time.monotonic() + 120
+    while not (result := condition()):
+        assert time.monotonic() < deadline_s
+        time.sleep(0.05)
+    return result
+
+
+def records():
+    return sorted(map(load_record, run_folders(RESULTS)), key=lambda record: record.started)
