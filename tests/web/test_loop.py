@@ -101,7 +101,7 @@ def test_what_is_scanned_during_a_run_is_ignored(run_loop, monkeypatch):
         os.write(keyboard, b"2\n")
 
     monkeypatch.setattr(loop, "_ask", answer)
-    with open(terminal) as stdin:
+    with os.fdopen(terminal) as stdin:
         assert run_loop(stdin, scanned_into) == 0
     os.close(keyboard)
     assert questions == ["Serial", "Close", "Close", "Press", "Serial"]
