@@ -2,15 +2,23 @@
 
 import re
 from collections.abc import Collection, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
 from pyvisa import rname
 
 from bench.config.board import STIMULUS
 from bench.config.files import Model, read_toml, validate
-from bench.config.quantities import Fraction, Seconds
+from bench.config.quantities import Fraction, Seconds, parse_quantity
 from bench.errors import suggest
 from instruments.modes import Mode
 from instruments.registry import drivers
@@ -33,9 +41,10 @@ def _resource(text: str) -> str:
 
 def _driver_of(role: str, *others: str) -> AfterValidator:
     def check(name: str) -> str:
-        if name not in (choices := [*others, *drivers(role)]):
+        choices = {choice.lower(): choice for choice in (*others, *drivers(role))}
+        if name.lower() not in choices:
             raise ValueError(f"there is no {role} called {name}. {suggest(name, choices)}")
-        return name
+        return choices[name.lower()]
 
     return AfterValidator(check)
 
@@ -141,8 +150,8 @@ class SupplySection(Model):
 
 
 class Station(Model):
-    name: str = "station"
-    mains_hz: Literal[50, 60] = 50
+    name: Annotated[str, Field(min_length=1)] = "station"
+    mains_hz: Annotated[Literal[50, 60], BeforeValidator(partial(parse_quantity, unit="Hz"))] = 50
     visa_backend: str = "@py"
     timeout_s: Seconds = 5.0
     virtual_operator: Resource | None = None  # written by `bench sim`; answers its prompts

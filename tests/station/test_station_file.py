@@ -32,6 +32,11 @@ def test_a_port_is_written_as_the_system_names_it(port, resource):
     assert load(STATION.replace("/dev/ttyUSB0", port)).fixture.port == resource
 
 
+def test_capitals_and_units_are_understood():
+    station = load(STATION.replace('"lcus"', '"LCUS"').replace("= 50", '= "60 Hz"'))
+    assert (station.fixture.switch, station.mains_hz) == ("lcus", 60)
+
+
 def test_the_manuals_complete_example_loads():
     page = (ROOT / "docs" / "station.md").read_text(encoding="utf-8")
     station = load(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
