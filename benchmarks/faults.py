@@ -35,8 +35,8 @@ LEFT_BEHIND = [
     "channels_inverted",
     "roll_mode",
     "reply_left_behind",
+    "probes_swapped",
 ]
-MISWIRED = ["probes_swapped", "stuck_in_common_mode"]  # before the board goes in
 DEAF = {"unplugged", "hangs"}
 HANG_S = 120
 
@@ -89,7 +89,7 @@ def draw_mishap(random, bench, session):
     if is_built_in(bench):
         role = "scope"
     after = int(random.integers(170 if role == "scope" else 24))
-    after *= name not in LEFT_BEHIND + MISWIRED and random.random() < 0.8
+    after *= name not in LEFT_BEHIND and random.random() < 0.8
     count = bench.scope.channel_count
     channels = tuple(int(n) for n in random.permutation(count)[:2] + 1)
     if name == "probe_off":

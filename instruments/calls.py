@@ -28,6 +28,7 @@ def transcribe_calls(driver: "Driver", link: Link) -> None:
             content = {
                 "call": f"{driver.role}.{name}",
                 "driver": getattr(driver, "name", ""),
+                "channel": getattr(driver, "channel", 1),  # of a generator
                 "identity": dataclasses.astuple(driver.identity),
                 "arguments": [_plain(each) for each in arguments],
                 "keywords": {key: _plain(each) for key, each in keywords.items()},
@@ -47,8 +48,9 @@ def transcribe_calls(driver: "Driver", link: Link) -> None:
 
 
 def methods_of(role: str) -> list[str]:
-    members = inspect.getmembers(getattr(roles, role.title(), object), inspect.isfunction)
-    return [name for name, _ in members if not name.startswith("_") and name != "close"]
+    protocol = getattr(roles, "TwoChannelGenerator" if role == "generator" else role.title(), None)
+    names = [name for name, _ in inspect.getmembers(protocol, inspect.isfunction)]
+    return [name for name in names if name[0] != "_" and name not in ("close", "second_channel")]
 
 
 def _plain(value: Any) -> Any:

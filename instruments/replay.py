@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from instruments.calls import methods_of, revive
-from instruments.driver import Driver
 from instruments.errors import InstrumentError, LinkError
 from instruments.link import Link
 from instruments.registry import drivers
@@ -98,7 +97,7 @@ def _steps(label: str, entries: list[Entry]) -> Iterator[Step]:
     clock = VirtualClock()
     port = _RecordedPort(entries, clock)
     link = Link(label, lambda: port, clock, Transcript())
-    connected: dict[str, Driver] = {}  # a scope with a built-in generator has two
+    connected: dict[tuple[str, int], Any] = {}  # one instrument may have several drivers
     for index, entry in enumerate(entries):
         if entry.kind != "call":
             continue
@@ -109,11 +108,11 @@ def _steps(label: str, entries: list[Entry]) -> Iterator[Step]:
         port.seek(index)
         result = error = None
         try:
-            if role not in connected:
-                identity = Identity(*content["identity"])
-                connected[role] = drivers(role)[content["driver"]](link, identity)
-            keywords = {key: revive(each) for key, each in content["keywords"].items()}
-            result = getattr(connected[role], method)(*revive(content["arguments"]), **keywords)
+            if (key := (role, content["channel"])) not in connected:
+                first: Any = drivers(role)[content["driver"]](link, Identity(*content["identity"]))
+                connected[key] = first if content["channel"] == 1 else first.second_channel()
+            keywords = {name: revive(each) for name, each in content["keywords"].items()}
+            result = getattr(connected[key], method)(*revive(content["arguments"]), **keywords)
         except InstrumentError as failure:
             error = failure
         yield Step(content["call"], result, error, tuple(port.unrecorded))

@@ -7,6 +7,7 @@ import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -23,6 +24,7 @@ from instruments.modes import Mode
 _FITS = 0.25  # more than tolerances and an uncalibrated scope give together
 _FAR_BETTER = 4.0
 _MISSING = 0.2  # a node with less than this share of its signal
+_PRECISE_RAD = 0.01
 _SAME = 0.006  # two measurements of one response differ by this, beyond their uncertainty
 
 
@@ -124,13 +126,27 @@ class Plausibility:
         resolved = [(dm, cm) for dm, cm in pairs if not (dm.is_bound or cm.is_bound)]
         if self._is_direct or len(self.design.board.inputs) < 2 or not resolved:
             return
-        if all(self._could_be_same(dm, cm) for dm, cm in pairs):
+        is_same = all(self._could_be_same(dm, cm) for dm, cm in pairs)
+        if is_same or any(self._ends_alike(node) for node in self._nodes):
             fix = "Check for a stuck relay, and fixture.relays in the station file."
             fix = fix if self.station.fixture.has_relays else "Rewire it when the run asks you to."
             yield (
                 "The board responds alike in differential and common mode, so the fixture did not "
                 f"change over. {fix}"
             )
+
+    def _ends_alike(self, node: str) -> bool:
+        """A relay that gave way during a sweep shows in the point that was measured last."""
+        last = [*self.response.gains.get((Mode.COMMON_MODE, node), {}).items()][-1:]
+        return any(
+            (differential := self.response.at(Mode.DIFFERENTIAL, node, frequency_hz))
+            and all(
+                gain.phase_rad is not None and standard(gain.phase_rad) < _PRECISE_RAD
+                for gain in (differential, common)
+            )
+            and self._could_be_same(differential, common)
+            for frequency_hz, common in last
+        )
 
     def _could_be_same(self, differential: Gain, common: Gain) -> bool:
         if differential.is_bound and common.is_bound:
@@ -201,21 +217,26 @@ class Plausibility:
 
     def _probe_lost_between_modes(self) -> Iterator[str]:
         """A probe that falls off would make the CMRR look perfect."""
-        for before, node in zip(self._nodes, self._nodes[1:], strict=False):
-            shares = [
-                nominal(after.magnitude / fed.magnitude * fed_dm.magnitude / after_dm.magnitude)
-                for f, after in self.response.curve(Mode.COMMON_MODE, node).items()
-                if (fed := self.response.at(Mode.COMMON_MODE, before, f))
-                and (fed_dm := self.response.at(Mode.DIFFERENTIAL, before, f))
-                and (after_dm := self.response.at(Mode.DIFFERENTIAL, node, f))
-                and after.is_bound
-                and not (fed.is_bound or fed_dm.is_bound or after_dm.is_bound)
-            ]
-            if min(shares, default=1) < _MISSING and self._feeds(before, node):
-                yield (
-                    f"Channel {self._channels[node]} lost the signal that {before} feeds to {node} "
-                    f"during the run. Check that its probe is still on {node}."
-                )
+        for before, after in pairwise(self._nodes):
+            for node, witness in ((after, before), (before, after)):
+                if self._lost_share(node, witness) < _MISSING and self._feeds(before, after):
+                    yield (
+                        f"Channel {self._channels[node]} lost its signal during the run, and "
+                        f"{witness} did not. Check that its probe is still on {node}."
+                    )
+
+    def _lost_share(self, node: str, witness: str) -> float:
+        """At most this much is left of the common-mode signal that a neighbour implies."""
+        shares = [
+            nominal(own.magnitude / other.magnitude * other_dm.magnitude / own_dm.magnitude)
+            for f, own in self.response.curve(Mode.COMMON_MODE, node).items()
+            if (other := self.response.at(Mode.COMMON_MODE, witness, f))
+            and (other_dm := self.response.at(Mode.DIFFERENTIAL, witness, f))
+            and (own_dm := self.response.at(Mode.DIFFERENTIAL, node, f))
+            and own.is_bound
+            and not (other.is_bound or other_dm.is_bound or own_dm.is_bound)
+        ]
+        return min(shares, default=1.0)
 
     def _feeds(self, node: str, later: str) -> bool:
         """Whether all of `later` comes through `node`: then both modes pass alike between them."""

@@ -113,7 +113,8 @@ class StationCheck:
         fixture = self.rack.station.fixture
         # An operator is asked for the two usual modes only.
         modes = [Mode.DIFFERENTIAL, Mode.COMMON_MODE] if fixture.switch == MANUAL else fixture.modes
-        return [m for m in modes if m != Mode.COMMON_MODE or self.board.levels.common_mode]
+        modes = [m for m in Mode if m in modes and m.electrode_number <= len(self.board.inputs)]
+        return [m for m in modes if not m.is_common or self.board.levels.common_mode]
 
     def _stimulus_modes(self) -> list[Mode]:
         return [mode for mode in self._modes() if mode in (Mode.DIFFERENTIAL, Mode.COMMON_MODE)]
@@ -138,13 +139,14 @@ class StationCheck:
             )
         return "ok", seen
 
-    def _shorted_level_vpp(self) -> float:
-        return min(self._level_vpp(), self.board.levels.max_differential)
+    def _level_in_vpp(self, mode: Mode) -> float:
+        source = self._meter.source
+        return min(self._level_vpp(), source.largest_vpp(mode) * source.attenuation(mode))
 
     def _watch(self, mode: Mode, frequency_hz: float) -> tuple[float, float, float]:
         """The amplitude and frequency seen, as shares of those set, and the former's accuracy."""
         meter = self._meter
-        level_vpp = self._shorted_level_vpp() if mode == Mode.SHORTED else self._level_vpp()
+        level_vpp = self._level_in_vpp(mode)
         meter.source.apply(mode, Sine(frequency_hz, level_vpp / meter.source.attenuation(mode)))
         span = Span(-level_vpp / 2, level_vpp / 2).stretched(1.1)
         recording = meter.recorder.record({STIMULUS: span}, 5 / frequency_hz, frequency_hz)
@@ -181,10 +183,9 @@ class StationCheck:
     def _prove_mode(self, mode: Mode) -> tuple[Outcome, str]:
         if not self._can_switch:
             return "unproven", "The fixture is rewired by hand. Run this in a terminal."
-        if (
-            mode == Mode.SHORTED
-            and self._shorted_level_vpp() < self.rack.generator.abilities.min_amplitude_vpp
-        ):
+        if mode == Mode.OFFSET and self.board.levels.max_offset is None:
+            return "unproven", f"Board {self.board.name} has no levels.max_offset to allow it."
+        if self._level_in_vpp(mode) < self.rack.generator.abilities.min_amplitude_vpp:
             return "unproven", "The generator cannot go as low as the board allows in this mode."
         share, _, accuracy = self._watch(mode, _TONES_HZ[-1])
         seen = f"The stimulus channel shows {share:.1%} of the generator's level."
@@ -192,7 +193,7 @@ class StationCheck:
             if share < 0.2:
                 return "ok", seen
             return self._prove_short_through_the_board(seen)
-        if abs(share - 1) > accuracy:
+        if abs(share - 1) > accuracy + 2e-3 / self._level_in_vpp(mode):
             return "failed", f"{seen} Check this mode's relays, and that nothing shorts the inputs."
         return "ok", seen
 
@@ -202,7 +203,7 @@ class StationCheck:
         node = list(meter.wiring.placement)[-1]
         swings_v = {}
         for mode in (Mode.DIFFERENTIAL, Mode.SHORTED):
-            level_vpp = self._shorted_level_vpp() / meter.source.attenuation(mode)
+            level_vpp = self._level_in_vpp(Mode.SHORTED) / meter.source.attenuation(mode)
             swings_v[mode] = self._read(mode, level_vpp).fits[node].tones[0]
         driven, shorted = swings_v.values()
         if not driven.is_resolved:
