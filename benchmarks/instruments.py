@@ -74,7 +74,10 @@ def _worst(errors: list[Errors]) -> Errors:
 
 def _setups() -> list[Setup]:
     scopes = [Setup(scope=name) for name in sorted(twins("scopes"))]
-    generators = [Setup(generator=name) for name in sorted(twins("generators"))]
+    generators = [
+        Setup(generator=name, scope=getattr(twin, "host_name", Setup().scope))  # if built in
+        for name, twin in sorted(twins("generators").items())
+    ]
     return scopes + [setup for setup in generators if setup not in scopes]
 
 
