@@ -25,8 +25,11 @@ _POINTS_PER_DECADE = 15
 
 def with_comparisons(record: Record, others: Sequence[str | Path], choices: Choices) -> Record:
     found: list[tuple[str, Response]] = []
+    warnings = list(record.warnings)
     for other in others:
-        label, response = _netlist(record) if other == NETLIST else _read(Path(other), choices)
+        label, response = (
+            _netlist(record) if other == NETLIST else _read(Path(other), choices, warnings)
+        )
         # A simulator exports each mode in a file of its own, and CMRR needs both.
         if found and not {m for m, _ in found[-1][1].gains} & {m for m, _ in response.gains}:
             first_label, first = found.pop()
@@ -34,7 +37,7 @@ def with_comparisons(record: Record, others: Sequence[str | Path], choices: Choi
             response.nodes = list(dict.fromkeys(first.nodes + response.nodes))
         found.append((label, response))
     comparisons = tuple(_comparison(record, label, response) for label, response in found)
-    return record.model_copy(update={"comparisons": comparisons})
+    return record.model_copy(update={"comparisons": comparisons, "warnings": tuple(warnings)})
 
 
 def _netlist(record: Record) -> tuple[str, Response]:
@@ -57,10 +60,11 @@ def _netlist(record: Record) -> tuple[str, Response]:
     return "the netlist", response
 
 
-def _read(path: Path, choices: Choices) -> tuple[str, Response]:
+def _read(path: Path, choices: Choices, warnings: list[str]) -> tuple[str, Response]:
     """The options that describe the measurement's wiring do not apply to the other file."""
     plain = Choices(choices.board, assumed_mode=Mode.DIFFERENTIAL, node=choices.node)
     other = analyze([(path, None)], replace(plain, decimal=choices.decimal, units=choices.units))
+    warnings += [f"In the comparison: {warning}" for warning in other.warnings]
     response = Response(list(dict.fromkeys(point.node for point in other.points)))
     for point in other.points:
         for mode, gain in gains_of(point, path).items():

@@ -3,8 +3,6 @@
 import cmath
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 from bench.errors import InputError
@@ -52,6 +50,7 @@ def phasor_in(text: str) -> complex | None:
 class CellReader:
     def __init__(self, sheet: Sheet, notation: Notation, choices: Choices) -> None:
         self._sheet, self._notation, self._choices = sheet, notation, choices
+        self._units: dict[Cell, Unit] = {}  # by heading
 
     def mode(self, cell: Cell) -> Mode:
         letters = {"d": Mode.DIFFERENTIAL, "c": Mode.COMMON_MODE}
@@ -102,8 +101,10 @@ class CellReader:
     def _read(self, column: Column, cell: Cell) -> tuple[Number, Unit]:
         """A cell's own unit comes before its column's."""
         kind = column.heading.role.name.lower()
-        above = self._column_unit(column, kind)
-        with self._blaming(cell):
+        if column.cell not in self._units:
+            self._units[column.cell] = self._column_unit(column, kind)
+        above = self._units[column.cell]
+        try:
             number = self._notation.read(cell)
             own = parse_unit(number.unit)
             if own.base not in ("", *UNIT_KINDS[kind]):
@@ -112,6 +113,8 @@ class CellReader:
                 raise ValueError(
                     f"{cell.text!r} and its heading both have a prefix. Write its whole unit"
                 )
+        except ValueError as error:
+            raise self.error(cell, str(error)) from None
         scale = own.scale if own.base else own.scale * above.scale
         return number, Unit(scale, own.base or above.base, own.amplitude or above.amplitude)
 
@@ -128,10 +131,3 @@ class CellReader:
             raise self.error(column.cell, f"{error}, or add --unit {kind}=UNIT") from None
         known = unit if unit.base else stated
         return known._replace(amplitude=unit.amplitude or stated.amplitude)
-
-    @contextmanager
-    def _blaming(self, cell: Cell) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            raise self.error(cell, str(error)) from None

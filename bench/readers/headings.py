@@ -79,6 +79,7 @@ _FACTOR = re.compile(
 _SPICE_VOLTAGE = re.compile(r"v\(([^()]+)\)(/v\([^()]+\))?", re.IGNORECASE)
 
 
+@lru_cache(maxsize=1024)
 def mode_in(text: str) -> Mode | None:
     """The one mode that a title or a file's name mentions."""
     words = re.sub(r"\b\d+ ?cm\b|[\W_\d]", " ", _expand(text))  # 10 cm is a length

@@ -12,6 +12,7 @@ from bench.analysis.uncertain import COVERAGE_FACTOR, nominal, standard, uncerta
 from bench.errors import InputError
 from bench.readers.readings import Reading
 
+MOST_NODES = 100
 MOST_TRIALS = 1000
 _MOST_POINTS = 300_000  # over all trials
 
@@ -32,6 +33,11 @@ def trial_node(node: str, trial: str) -> str:
 
 def sort_trials(readings: Sequence[Reading], empty: Response) -> Trials:
     """A curve that was measured once, as the differential gain often is, serves every trial."""
+    if len(empty.nodes) > MOST_NODES:
+        raise InputError(
+            f"The readings name {len(empty.nodes):,} nodes, and the limit is {MOST_NODES}. "
+            "Check that the node column holds stages, and head repeats `trial`."
+        )
     names: dict[tuple[str, str], set[str]] = defaultdict(set)
     pooled: dict[tuple[str, str], dict[float, list[Gain]]] = defaultdict(lambda: defaultdict(list))
     for reading in readings:
