@@ -99,7 +99,9 @@ def _judge(response: Response, board: Board | None, readings: Readings) -> list[
     if not response.nodes:
         return judge(readings.measurements, (), guard_band=False)
     limits = _applicable(board, readings)
-    needed_hz = {f for limit in limits for f in (*limit.at_hz, limit.relative_to_hz) if f}
+    # A past run gains points only for limits that are new to it.
+    old = [limit for r in readings.records if r.board_file for limit in r.board_file.limits]
+    needed_hz = {f for n in limits if n not in old for f in (*n.at_hz, n.relative_to_hz) if f}
     _fill(response, [response.reference_hz], readings)
     corners = figures.corners(response)  # before more straight lines are drawn into the curve
     if corners[0].note == figures.FITTED and not readings.points:

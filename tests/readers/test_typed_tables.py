@@ -44,8 +44,8 @@ LAYOUTS = {
     + lines("{},5,{},5,{}", HZ, DM_OUT_V, CM_OUT_V),
     "side by side": "Differential,,,,Common mode\nf/Hz,In/mV,Out/V,,f/Hz,In/V,Out/V\n"
     + lines("{0},5,{1},,{0},5,{2}", HZ, DM_OUT_V, CM_OUT_V),
-    "titles over columns": ",Differential,,Common mode\nFreq,Input,Output,Input,Output\nHz,mV,V,V,V\n"
-    + lines("{},5,{},5,{}", HZ, DM_OUT_V, CM_OUT_V),
+    "titles over columns": ",Differential,,Common mode\n"
+    "Freq,Input,Output,Input,Output\nHz,mV,V,V,V\n" + lines("{},5,{},5,{}", HZ, DM_OUT_V, CM_OUT_V),
     "across the page": "Differential mode\n"
     + across("Frequency (Hz)", HZ)
     + across("Input (mV)", [5] * 7)

@@ -9,12 +9,14 @@ from tests.readers.files import CHALMERS, analysed, checks_of, lines, point_at, 
 
 # Each holds CH1 = 0.1, 0.2, 0.3 V, 1 ms apart from -1 ms.
 LAYOUTS = {
-    "Rigol DS1000Z": "X,CH1,Start,Increment,\nSequence,Volt,-1.0e-03,1.0e-03\n0,0.1,\n1,0.2,\n2,0.3,\n",
+    "Rigol DS1000Z": "X,CH1,Start,Increment,\nSequence,Volt,-1.0e-03,1.0e-03\n"
+    "0,0.1,\n1,0.2,\n2,0.3,\n",
     "Rigol MSO5000": "CH1V,t0 =-1.000000e-03, tInc = 1.000000e-03,\n1e-1,,\n2e-1,,\n3e-1,,\n",
     "Siglent": "Record Length,Analog:3\nSample Interval,CH1:0.001\nVertical Units,CH1:V,,,\n"
     "Source,CH1\nSecond,Value\n-0.001,0.1\n 0.000,0.2\n 0.001,0.3\n",
     "Keysight": "x-axis,1\nsecond,Volt\n-2.0E-03,\n-1.0E-03,+100E-03\n0.0E+00,+200E-03\n1E-03,.3\n",
-    "Tektronix TDS": "Record Length,3.0e+00,, -0.001, 0.1,\nSource,CH1,, 0.000, 0.2,\n,,,0.001,0.3,\n",
+    "Tektronix TDS": "Record Length,3.0e+00,, -0.001, 0.1,\n"
+    "Source,CH1,, 0.000, 0.2,\n,,,0.001,0.3,\n",
     "Tektronix MSO": "Model,MSO54\nLabel,\nSample Interval,0.001\nRecord Length,3\n\nTIME,CH1\n"
     "-1e-03,0.1\n0e+00,0.2\n1e-03,0.3\n",
     "decimal commas": "Time (ms);Channel 1 (mV)\r\n-1,0;100,0\r\n0,0;200,0\r\n\r\n1,0;300,0\r\n",
