@@ -7,6 +7,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bench.acquire.pattern import Pattern as Pattern
+    from bench.analysis.impedance import input_impedance_ohm as input_impedance_ohm
+    from bench.analysis.uncertain import nominal as nominal
+    from bench.analysis.wave import Wave as Wave
+    from bench.corner_search import find_corners as find_corners
     from bench.engine.api import Result as Result
     from bench.engine.api import run as run
     from bench.engine.procedures import procedure as procedure
@@ -19,18 +24,27 @@ if TYPE_CHECKING:
     from bench.figures import stage_gains as stage_gains
     from bench.limits import Measurement as Measurement
     from instruments.modes import Mode as Mode
+    from instruments.roles import Level as Level
+    from instruments.roles import Sine as Sine
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "InputError": "bench.errors",
+    "Level": "instruments.roles",
     "Measurement": "bench.limits",
     "Mode": "instruments.modes",
+    "Pattern": "bench.acquire.pattern",
     "Result": "bench.engine.api",
     "Run": "bench.engine.run",
+    "Sine": "instruments.roles",
+    "Wave": "bench.analysis.wave",
     "cmrr": "bench.figures",
     "corners": "bench.figures",
+    "find_corners": "bench.corner_search",
     "gains": "bench.figures",
+    "input_impedance_ohm": "bench.analysis.impedance",
+    "nominal": "bench.analysis.uncertain",
     "procedure": "bench.engine.procedures",
     "run": "bench.engine.api",
     "spurious": "bench.figures",

@@ -146,7 +146,7 @@ class Board(Model):
 
     def circuit(self) -> Circuit | None:
         """The design as drawn, if the board has a netlist."""
-        return build_circuit(self.netlist, self.models) if self.netlist else None
+        return build_circuit(self.netlist, self.models, self.inputs) if self.netlist else None
 
     def changed(self, source: str, **changes: Any) -> "Board":
         return validate(Board, self.model_dump(exclude_none=True) | changes, source)
@@ -175,6 +175,11 @@ def load_board(name_or_path: str | Path) -> Board:
         raise InputError(f"{path}: netlist: {error}") from None
     except CircuitError as error:
         raise InputError(f"{netlist_path}: {error}.") from None
+    for name in board.tolerances.keys() - {"R", "C", "L", *circuit.values}:
+        raise InputError(
+            f"{path}: tolerances: {netlist_path.name} has no resistor, capacitor or inductor "
+            f"{name}. " + suggest(name, [part.lower() for part in circuit.values])
+        )
     named = {
         "inputs": board.inputs,
         "stages": board.nodes,

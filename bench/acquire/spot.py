@@ -1,0 +1,39 @@
+"""The gain at one frequency, on ranges that follow from the design and not from the last point.
+
+Two modes of like gain are thus read on the same ranges, whose errors cancel in their ratio.
+"""
+
+from collections.abc import Sequence
+
+from bench.acquire.meter import Meter, Stimulus
+from bench.acquire.ranging import Span
+from bench.acquire.sweep import gain_at, resting_span
+from bench.analysis.response import Gain
+from instruments.modes import Mode
+
+
+def spot_gains(
+    meter: Meter, mode: Mode, frequency_hz: float, stimuli: Sequence[Stimulus], nodes: Sequence[str]
+) -> dict[str, Gain]:
+    """`stimuli` are the frequency's own sine, or those on each side of the mains."""
+    by_tone: dict[str, dict[float, Gain]] = {node: {} for node in nodes}
+    for stimulus in stimuli:
+        spans = {node: _designed_span(meter, mode, stimulus, node) for node in nodes}
+        for node, gains in meter.read(mode, stimulus, spans).gains.items():
+            by_tone[node] |= gains
+    return {node: gain_at(frequency_hz, gains, list(gains)) for node, gains in by_tone.items()}
+
+
+def _designed_span(meter: Meter, mode: Mode, stimulus: Stimulus, node: str) -> Span:
+    design, frequency_hz = meter.design, stimulus.waveform.frequency_hz
+    resting = resting_span(design, node, meter.rack.station.mains_hz)
+    stage = design.board.stages[design.board.nodes.index(node)]
+    if mode.kind.startswith("mains") or mode == Mode.SHORTED:
+        return resting
+    if stage.weights and not mode.is_common:
+        gain = stage.gain * max(abs(weight) for weight in stage.weights.values())
+    else:
+        path = Mode.COMMON_MODE if mode.is_common else Mode.DIFFERENTIAL
+        gain = abs(design.gains(path, node, [frequency_hz])[0])
+    kick = min(design.tail_corner_hz / frequency_hz, 1)  # of the high-pass, as the sine starts
+    return resting.widened(gain * stimulus.waveform.amplitude_vpp / 2 * (1.15 + 2 * kick))

@@ -1,0 +1,52 @@
+"""Lets a procedure hand in its figures one at a time, and with limits of its own."""
+
+import re
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+
+from bench.config.board import Board
+from bench.config.files import validate
+from bench.config.limit import Limit
+from bench.findings import Findings
+from bench.limits import Measurement
+from bench.record import Verdict
+
+
+class Ledger:
+    """A limit that finds no figure counts as not measured, so a family is always judged whole."""
+
+    def __init__(self, findings: Findings, board: Board) -> None:
+        self._findings = findings
+        self._board = board
+        self._figures: dict[str, list[Measurement]] = {}
+        self._defaults: dict[str, Limit] = {}
+
+    def judge(
+        self,
+        groups: Iterable[Measurement | Iterable[Measurement]],
+        low: float | None,
+        high: float | None,
+    ) -> None:
+        new: dict[str, list[Measurement]] = {}
+        for group in groups:
+            for figure in [group] if isinstance(group, Measurement) else group:
+                new.setdefault(figure.name, []).append(figure)
+        self._figures |= new
+        findings, board = self._findings, self._board
+        for name in new if (low, high) != (None, None) else ():
+            if not any(fnmatchcase(name, limit.check) for limit in board.limits):
+                bounds = {"check": name, "low": low, "high": high}
+                self._defaults[name] = validate(Limit, bounds, f"The limit on {name}")
+                limits = (*board.limits, *self._defaults.values())
+                findings.board = board.model_copy(update={"limits": limits})
+        families = {_family(name) for name in new}
+        findings.checks = [
+            check
+            for check in findings.checks
+            if check.verdict is not Verdict.NOT_MEASURED or _family(check.name) not in families
+        ]
+        findings.judge(*(f for name, f in self._figures.items() if _family(name) in families))
+
+
+def _family(name: str) -> str:
+    return re.split("[.@]", name)[0]
