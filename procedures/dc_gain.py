@@ -17,7 +17,8 @@ def dc_gain(run: Run) -> None:
         if design := run.predict(node, [0]):
             expected = float(design.gain[0].real)
             slack = max(0.12 * abs(expected), 0.03 * board.nominal_gain(node))
-            run.judge(figure, low=expected - slack, high=expected + slack)
+            low, high = (float(f"{end:.3g}") for end in (expected - slack, expected + slack))
+            run.judge(figure, low=low, high=high)
         else:
             run.judge(figure)
     shown = {node: wave.thinned() for node, wave in steps.items()}

@@ -1,5 +1,7 @@
 import math
 
+from uncertainties import ufloat
+
 from bench import InputError, Measurement, Mode, Run, nominal, procedure
 
 TOLERANCE = 0.05
@@ -26,7 +28,8 @@ def lead_weighting(run: Run) -> None:
         for name in board.inputs:
             gain = gains[name][stage.node]
             is_inverted = gain.phase_rad is not None and math.cos(nominal(gain.phase_rad)) < 0
-            signed[name] = -gain.magnitude if is_inverted else gain.magnitude
+            size = ufloat(0, gain.magnitude / 2) if gain.is_bound else gain.magnitude
+            signed[name] = -size if is_inverted else size
         weights = stage.weights or dict(zip(board.inputs, (1.0, -1.0), strict=False))
         # Against the lead's strongest electrode, the scope's gain error cancels.
         strongest = max(weights, key=lambda name: abs(weights[name]))
@@ -38,6 +41,7 @@ def lead_weighting(run: Run) -> None:
         if gains[strongest][stage.node].is_bound:
             continue
         shares = [signed[name] / unit for name in board.inputs]
+        shares[board.inputs.index(strongest)] = nominal(signed[strongest] / unit)
         if all(abs(nominal(share - shares[0])) < 0.02 for share in shares):
             raise InputError(
                 f"{stage.node} responds alike to every electrode, so the fixture did not change "

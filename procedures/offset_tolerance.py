@@ -1,8 +1,11 @@
 from typing import Any
 
+from uncertainties import ufloat
+
 from bench import InputError, Level, Measurement, Mode, Pattern, Run, Sine, nominal, procedure
 
 STANDARD_V, MOST_V = 0.3, 0.5
+LEVEL_DOUBT = 0.005  # how far a generator's amplitude moves with its offset (k = 1)
 
 
 def needs(run: Run) -> None:
@@ -48,7 +51,7 @@ def offset_tolerance(run: Run) -> None:
 
     errors = {0.0: 0.0}
     for offset_v in dict.fromkeys([STANDARD_V, most_v, -STANDARD_V, -most_v]):
-        errors[offset_v] = 100 * (output_vpp(offset_v) / usual_vpp - 1)
+        errors[offset_v] = 100 * (output_vpp(offset_v) / usual_vpp * ufloat(1, LEVEL_DOUBT) - 1)
         figure = Measurement(
             f"offset_gain_error_percent.{1e3 * offset_v:+g}mV", errors[offset_v], "%"
         )

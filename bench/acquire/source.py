@@ -19,11 +19,13 @@ class Source:
     def __init__(self, rack: Rack, wiring: Wiring, board: Board) -> None:
         self._rack = rack
         self._wiring = wiring
-        self._board = board
+        self._board = rack.direct.fitted(board) if rack.direct else board
         self.playing: Waveform | None = None  # at the generator
         self._is_on = False
 
     def attenuation(self, mode: Mode) -> float:
+        if self._rack.direct:
+            return self._rack.direct.attenuation(mode)
         if mode == Mode.OFFSET:
             return OFFSET_DIVIDER
         return self._rack.station.fixture.divider if mode.is_divided else 1.0

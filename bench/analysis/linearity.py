@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Distortion:
 
     output_vpp: Uncertain  # of the fundamental
     thd_percent: Uncertain | None
-    thd_is_bound: bool  # no harmonic stands out from the noise, and the truth is below this
+    thd_bound: Literal["upper"] | None  # set if no harmonic stands out from the noise
     crossover_percent: Uncertain | None  # half the dead band, against the peak
 
 
@@ -34,17 +35,19 @@ def distortion(
     peak_v = abs(fundamental.phasor_v)
     output_vpp = 2 * uncertain(peak_v, fundamental.radial_u_v)
     if not fundamental.is_resolved:
-        return Distortion(output_vpp, None, False, None)
+        return Distortion(output_vpp, None, None, None)
     crossover_percent = 100 * _dead_band(output, harmonics_hz, interval_s)
     total_v = math.hypot(*(abs(tone.phasor_v) for tone in harmonics))
     noise_v = math.hypot(*(tone.u_v for tone in harmonics))
     if not any(tone.is_resolved for tone in harmonics):
-        return Distortion(output_vpp, 100 * (total_v + noise_v) / peak_v, True, crossover_percent)
+        return Distortion(
+            output_vpp, 100 * (total_v + noise_v) / peak_v, "upper", crossover_percent
+        )
     # What the generator and the scope add may come in any phase.
     own = math.hypot(*(abs(tone.phasor_v) for tone in stimulus.tones[1:] if tone.is_resolved))
     doubt = math.hypot(noise_v / 2 / peak_v, own / abs(stimulus.tones[0].phasor_v) / math.sqrt(3))
     share = math.sqrt(max(total_v**2 - 2 * noise_v**2, 0)) / peak_v
-    return Distortion(output_vpp, 100 * uncertain(share, doubt), False, crossover_percent)
+    return Distortion(output_vpp, 100 * uncertain(share, doubt), None, crossover_percent)
 
 
 def _dead_band(fit: Fit, harmonics_hz: Sequence[float], interval_s: float) -> Uncertain:

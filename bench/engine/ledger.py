@@ -1,15 +1,20 @@
-"""Lets a procedure hand in its figures one at a time, and with limits of its own."""
+"""What a procedure hands in: figures, one at a time and with limits of their own, and curves."""
 
 import re
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bench.analysis.uncertain import nominal
 from bench.config.board import Board
 from bench.config.files import validate
 from bench.config.limit import Limit
+from bench.errors import InputError
 from bench.findings import Findings
 from bench.limits import Measurement
-from bench.record import Verdict
+from bench.record import Series, Verdict
 
 
 class Ledger:
@@ -50,3 +55,12 @@ class Ledger:
 
 def _family(name: str) -> str:
     return re.split("[.@]", name)[0]
+
+
+def series_of(label: str, x: ArrayLike, y: ArrayLike) -> Series:
+    """Uncertain numbers are drawn at their values, and points that are not finite are left out."""
+    across, up = ([nominal(value) for value in np.ravel(values)] for values in (x, y))
+    if len(across) != len(up):
+        raise InputError(f"Series {label} has {len(across)} x values and {len(up)} y values.")
+    pairs = [pair for pair in zip(across, up, strict=True) if np.isfinite(pair).all()]
+    return Series(label=label, x=tuple(x for x, _ in pairs), y=tuple(y for _, y in pairs))

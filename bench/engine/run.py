@@ -19,12 +19,12 @@ from bench.analysis.response import Gain, Response
 from bench.analysis.uncertain import nominal
 from bench.analysis.wave import Wave
 from bench.config.board import Board
-from bench.engine.ledger import Ledger
+from bench.engine.ledger import Ledger, series_of
 from bench.engine.observer import Observer
 from bench.errors import InputError, suggest
 from bench.findings import Findings
 from bench.limits import Measurement
-from bench.record import Chart, Series
+from bench.record import Chart
 from instruments.circuit.ac import Complexes
 from instruments.modes import Mode
 from instruments.roles import Floats, Level, Sine, Waveform
@@ -249,7 +249,7 @@ class Run:
         style: Literal["linear", "log_x", "log_log", "ecg_paper"] = "linear",
     ) -> None:
         """Add a plot to the report and a sheet to the workbook. Each series is (x, y)."""
-        lines = tuple(_series(label, x, y) for label, (x, y) in series.items())
+        lines = tuple(series_of(label, x, y) for label, (x, y) in series.items())
         self._findings.charts.append(
             Chart(title=title, x_label=x_label, y_label=y_label, series=lines, style=style)
         )
@@ -344,12 +344,3 @@ class Run:
 
 def _stimuli(plan: SweepPlan) -> list[Stimulus]:
     return [stimulus for stimuli in plan.values() for stimulus in stimuli]
-
-
-def _series(label: str, x: ArrayLike, y: ArrayLike) -> Series:
-    """Uncertain numbers are drawn at their values, and points that are not finite are left out."""
-    across, up = ([nominal(value) for value in np.ravel(values)] for values in (x, y))
-    if len(across) != len(up):
-        raise InputError(f"Series {label} has {len(across)} x values and {len(up)} y values.")
-    pairs = [pair for pair in zip(across, up, strict=True) if np.isfinite(pair).all()]
-    return Series(label=label, x=tuple(x for x, _ in pairs), y=tuple(y for _, y in pairs))
