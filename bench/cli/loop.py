@@ -1,5 +1,6 @@
 """`bench run --loop`: the operator's station in a terminal."""
 
+import codecs
 import io
 import sys
 from dataclasses import replace
@@ -46,6 +47,8 @@ def run_loop(
             finally:
                 operator.close()
             last_of[record.verdict] = record
+    if not last_of:
+        operator.say("No board was tested.")
     # A person scans again, but a list has lost a board.
     if refused and not operator.is_person and Verdict.ABORTED not in last_of:
         raise InputError(f"Serial numbers that were refused and not tested: {refused}.")
@@ -64,7 +67,7 @@ class _Operator(TerminalObserver):
         self._unread: list[str] = []
         self.is_person = sys.stdin.isatty()
         if isinstance(sys.stdin, io.TextIOWrapper):
-            encoding = None if self.is_person else "utf-8-sig"
+            encoding = None if self.is_person else _piped_encoding(sys.stdin.buffer)
             sys.stdin.reconfigure(encoding=encoding, errors="replace")
 
     def next_serial(self) -> str:
@@ -127,6 +130,12 @@ class _Operator(TerminalObserver):
             import termios
 
             termios.tcflush(sys.stdin, termios.TCIFLUSH)
+
+
+def _piped_encoding(stream: object) -> str:
+    """Windows PowerShell saves a list as UTF-16."""
+    start = stream.peek(2)[:2] if isinstance(stream, io.BufferedReader) else b""
+    return "utf-16" if start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
 
 
 def _ask(question: str) -> None:

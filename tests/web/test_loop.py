@@ -24,8 +24,9 @@ PATTERNED = load_board("chalmers").changed("the test", serial_pattern=r"ECG-\d{4
 @pytest.fixture
 def run_loop(monkeypatch):
     def run(typed, procedure=quick, as_json=False, board=None):
-        stdin = io.TextIOWrapper(io.BytesIO(typed)) if isinstance(typed, bytes) else typed
-        monkeypatch.setattr(sys, "stdin", stdin)
+        if isinstance(typed, bytes):
+            typed = io.TextIOWrapper(io.BufferedReader(io.BytesIO(typed)))
+        monkeypatch.setattr(sys, "stdin", typed)
         with open_session(board) as session:
             try:
                 labels, observer = Labels(None, "Åsa", "007"), TerminalObserver(as_json)
@@ -37,8 +38,9 @@ def run_loop(monkeypatch):
     return run
 
 
-def test_piped_serial_numbers_give_a_line_of_json_each(run_loop, capsys):
-    typed = "\r\n".join([*AWKWARD, "", "never tested"]).encode("utf-8-sig")
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_piped_serial_numbers_give_a_line_of_json_each(run_loop, capsys, encoding):
+    typed = "\r\n".join([*AWKWARD, "", "never tested"]).encode(encoding)
     assert run_loop(typed, as_json=True) == 0
     printed = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
     assert [(each["serial"], each["lot"]) for each in printed] == [(s, "007") for s in AWKWARD]
