@@ -35,6 +35,13 @@ class Stimulus:
     tones_v: dict[float, complex]
     duration_s: float
     gated: bool = False  # stop it half way, to tell a tone from hum at the same frequency
+    detuning: float = 0.0  # the share by which the waveform plays above the tones named
+
+    @property
+    def steps_hz(self) -> float | None:
+        if isinstance(self.waveform, Sine):
+            return None
+        return self.waveform.frequency_hz * len(self.waveform.shape.samples)
 
 
 @dataclass
@@ -93,6 +100,8 @@ class Meter:
             scales={node: self.scale(recording, node, mode) for node in recording.traces},
             settling_s=self.design.settling_s,
             remains_vpp=self.rack.generator.abilities.min_amplitude_vpp if stimulus.gated else None,
+            detuning=stimulus.detuning,
+            steps_hz=stimulus.steps_hz,
         )
         reading = read_recording(recording, conditions)
         self._check_stimulus(mode, stimulus, reading)

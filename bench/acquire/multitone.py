@@ -14,6 +14,8 @@ from bench.analysis.stimuli import low_crest_wave, plan_multitone
 from instruments.modes import Mode
 from instruments.roles import Arbitrary, Shape
 
+# With round numbers throughout, images of the generator's steps would alias exactly onto tones.
+_DETUNING = 1.6e-4
 _MOST_BOOST = 3.0
 _SLOWEST_TONE_BOOST = 1.4  # it shares the least periods with the tail, and gives the lower corner
 
@@ -56,7 +58,8 @@ class Multitone:
             frequency_hz: phasor * level_vpp / 2
             for frequency_hz, phasor in zip(self._tones_hz, self._phasors.values(), strict=True)
         }
-        return Stimulus(Arbitrary(self._shape, repeat_hz, level_vpp), tones_v, 1 / repeat_hz)
+        waveform = Arbitrary(self._shape, repeat_hz * (1 + _DETUNING), level_vpp)
+        return Stimulus(waveform, tones_v, 1 / repeat_hz, detuning=_DETUNING)
 
     def measure(
         self, mode: Mode, responses: Iterable[Response], remembered: dict[str, Spans]

@@ -8,6 +8,7 @@ import numpy as np
 
 from bench.acquire.recorder import Recording
 from bench.analysis.corners import low_corner_from_phase_hz
+from bench.analysis.images import allow_for_images
 from bench.analysis.response import Gain, Response
 from bench.analysis.spurious import spurious_share
 from bench.analysis.tones import Fit, ToneModel
@@ -30,6 +31,8 @@ class Conditions:
     scales: dict[str, Uncertain]  # volts at the board for each volt in a trace
     settling_s: float = 0.0
     remains_vpp: float | None = None  # what a gated tone falls to; None if it was not gated
+    detuning: float = 0.0  # the share by which the generator was set above `tones_hz`
+    steps_hz: float | None = None  # the rate of an arbitrary waveform's points
 
     def to_json(self) -> dict[str, Any]:
         return vars(self) | {"scales": {node: to_parts(s) for node, s in self.scales.items()}}
@@ -71,14 +74,19 @@ class Reading:
 def read_recording(recording: Recording, conditions: Conditions) -> Reading:
     outputs = {node: trace for node, trace in recording.traces.items() if node != STIMULUS}
     fed, scales = recording.traces[STIMULUS], conditions.scales
+    played_hz = [tone_hz * (1 + conditions.detuning) for tone_hz in conditions.tones_hz]
     envelope = _envelope(fed.volts, recording.interval_s, conditions)
-    model = ToneModel(len(fed.volts), recording.interval_s, conditions.tones_hz, envelope)
+    model = ToneModel(len(fed.volts), recording.interval_s, played_hz, envelope)
     model.lock_to_stimulus(fed.volts)
     model.lock_to_mains([trace.volts for trace in outputs.values()], conditions.mains_hz)
     fits, gains = {STIMULUS: model.fit(fed.volts, fed.step_v)}, {}
 
     def fit(node: str, tails_s: list[float]) -> None:
         fits[node] = model.fit(outputs[node].volts, outputs[node].step_v, tails_s)
+        if conditions.steps_hz:
+            # In the scope's time, which is what decides where an image lands.
+            interval_s = recording.interval_s * model.clock_ratio
+            fits[node] = allow_for_images(fits[node], played_hz, conditions.steps_hz, interval_s)
         tones = zip(conditions.tones_hz, fits[node].tones, fits[STIMULUS].tones, strict=True)
         gains[node] = {
             frequency_hz: Gain.between(output, stimulus, scales[node], scales[STIMULUS])

@@ -33,7 +33,9 @@ def find_inputs(netlist: str, circuit: Circuit) -> list[str]:
     others = [part for part in circuit.parts if part not in sources]
     fed = {node for source in sources for node in source.nodes} - {*supply_levels_v(others)}
     # Controlled sources often split one signal into a balanced pair.
-    splitters = [e for e in elements if e.kind == "E" and "." not in e.name and fed & {*e.nodes[2:]}]
+    splitters = [
+        e for e in elements if e.kind == "E" and "." not in e.name and fed & {*e.nodes[2:]}
+    ]
     if len(splitters) != 2:
         splitters = []
     loaded = {node for part in others if part not in splitters for node in part.nodes}

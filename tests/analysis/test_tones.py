@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from bench.analysis.images import allow_for_images
 from bench.analysis.response import Gain
 from bench.analysis.spurious import spurious_share
 from bench.analysis.tones import ToneModel
@@ -74,3 +75,12 @@ def test_spurious_energy_counts_distortion_but_not_hum_or_noise():
     volts = cosine(70) + cosine(210, 0.03) + cosine(250, 0.2) + noise(0.02)
     share = spurious_share(model.fit(volts), stimulus, INTERVAL_S, 50)
     assert nominal(share) == pytest.approx(0.03, abs=3 * standard(share))
+
+
+def test_an_image_that_lands_on_a_tone_enters_its_uncertainty():
+    # Steps at 4096 Hz, sampled at 5 kHz: 5 × 4096 - 490 folds to 10 Hz, and + 490 to 970 Hz.
+    volts = cosine(10, 1e-3) + cosine(490) + cosine(20480 - 490, 0.1) + cosine(20480 + 490, 0.1)
+    fit = ToneModel(COUNT, INTERVAL_S, [10, 490]).fit(volts + noise(1e-3))
+    low, high = allow_for_images(fit, [10, 490], 4096, INTERVAL_S).tones
+    assert (fit.tones[0].is_resolved, low.is_resolved) == (True, False)
+    assert high.u_v < 1e-4

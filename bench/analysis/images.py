@@ -1,0 +1,42 @@
+"""A generator's steps repeat each tone around every multiple of their rate.
+
+A node that passes high frequencies shows these images, and the scope folds them down. One that
+lands on a tone cannot be told from it, but its twin on the other side of the multiple can be seen.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bench.analysis.tones import Fit
+
+_MULTIPLES = np.arange(1, 25)
+_LINE_OVER_MEDIAN = 5.0
+
+
+def allow_for_images(
+    fit: Fit, tones_hz: Sequence[float], steps_hz: float, interval_s: float
+) -> Fit:
+    """Widen the uncertainty of each tone that an image lands on."""
+    count = len(fit.residual_v)
+    spectrum_v = abs(np.fft.rfft(fit.residual_v)) * 2 / count
+    spectrum_v[spectrum_v < _LINE_OVER_MEDIAN * np.median(spectrum_v)] = 0
+    sides_hz = np.multiply.outer((-1, 1), tones_hz)[:, None] + steps_hz * _MULTIPLES[:, None]
+    cycles = sides_hz * interval_s
+    image_bins = abs(cycles - np.rint(cycles)) * count  # by side, multiple and parent tone
+    seen_v = spectrum_v[np.rint(image_bins).astype(int).clip(0, len(spectrum_v) - 1)]
+    sizes_v = seen_v.max(axis=0)
+    tones = []
+    for tone, frequency_hz in zip(fit.tones, tones_hz, strict=True):
+        near = abs(image_bins - frequency_hz * count * interval_s) < 1.5
+        u_v = math.sqrt(np.sum((near * sizes_v) ** 2) / 2)
+        tones.append(
+            replace(
+                tone,
+                radial_u_v=math.hypot(tone.radial_u_v, u_v),
+                tangential_u_v=math.hypot(tone.tangential_u_v, u_v),
+            )
+        )
+    return replace(fit, tones=tones)
