@@ -26,7 +26,7 @@ def find_corners(run: "Run") -> Response:
     board = run.board
     response = Response(board.nodes, board.reference_hz, board.notch_hz)
     low_hz, high_hz = _designed_corners_hz(Design(board), response)
-    lowest_hz = max(LOWEST_HZ, run._meter.rack.generator.abilities.min_frequency_hz)
+    lowest_hz = max(LOWEST_HZ, run.lowest_frequency_hz)
     expected_s = 15 + 2 * 1.3 / max(low_hz, lowest_hz)
     run.note(
         f"The search takes about {expected_s:.0f} s, and up to {4 / lowest_hz / 60:.0f} min if "

@@ -1,5 +1,4 @@
-from bench import Mode, Run, corners, procedure
-from bench.corner_search import find_corners
+from bench import Mode, Run, corners, find_corners, procedure
 
 
 @procedure(modes=[Mode.DIFFERENTIAL])

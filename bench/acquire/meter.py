@@ -12,6 +12,7 @@ from bench.acquire.reading import Conditions, Reading, read_recording
 from bench.acquire.recorder import Recorder, Recording
 from bench.acquire.source import Source
 from bench.acquire.wiring import Wiring
+from bench.analysis.steadiness import is_steady
 from bench.analysis.uncertain import Uncertain
 from bench.calibration import Corrections
 from bench.config.board import STIMULUS
@@ -66,6 +67,9 @@ class Meter:
         spans = {STIMULUS: swing, **spans}
         for _ in range(3):
             reading = self._read_once(mode, stimulus, spans, slack)
+            if not stimulus.gated and not self._is_steady(reading):
+                # Something moved. Whatever lasts is the board's doing, or shows as miswiring.
+                reading = self._read_once(mode, stimulus, spans, slack)
             finer = self._finer_spans(mode, reading)
             if not finer:
                 break
@@ -79,7 +83,7 @@ class Meter:
         scale = self.corrections.scale(recording.channels[node], range_.scale_v)
         if node != STIMULUS:
             return scale
-        if direct := getattr(self.rack, "direct", None):
+        if direct := self.rack.direct:
             return scale / direct.ratio(mode, self.corrections.divider)
         return scale / (
             self.corrections.divider if mode.is_divided else self.source.attenuation(mode)
@@ -105,7 +109,7 @@ class Meter:
         )
         reading = read_recording(recording, conditions)
         self._check_stimulus(mode, stimulus, reading)
-        if direct := getattr(self.rack, "direct", None):
+        if direct := self.rack.direct:
             return replace(
                 reading, gains=direct.allow_for_mismatch(mode, reading.gains, self.design)
             )
@@ -142,7 +146,14 @@ class Meter:
                 f"Channel {channel} shows {share:.0%} of the stimulus that was set. Check that its "
                 "probe is on the fixture's input, its 1x/10x switch against scope.probes in the "
                 "station file, the generator's cable, and that no relay is stuck."
+                + mode.is_common
+                * " A board whose input is shorted to ground does this too."
             )
+
+    def _is_steady(self, reading: Reading) -> bool:
+        tones_hz = [f * reading.clock_ratio for f in reading.conditions.played_hz]
+        interval_s = reading.recording.interval_s
+        return all(is_steady(fit, tones_hz, interval_s) for fit in reading.fits.values())
 
     def _spans_seen(self, reading: Reading) -> dict[str, Span]:
         return {node: Span.of(trace) for node, trace in reading.recording.traces.items()}

@@ -34,6 +34,10 @@ class Conditions:
     detuning: float = 0.0  # the share by which the generator was set above `tones_hz`
     steps_hz: float | None = None  # the rate of an arbitrary waveform's points
 
+    @property
+    def played_hz(self) -> list[float]:
+        return [tone_hz * (1 + self.detuning) for tone_hz in self.tones_hz]
+
     def to_json(self) -> dict[str, Any]:
         return vars(self) | {"scales": {node: to_parts(s) for node, s in self.scales.items()}}
 
@@ -74,7 +78,7 @@ class Reading:
 def read_recording(recording: Recording, conditions: Conditions) -> Reading:
     outputs = {node: trace for node, trace in recording.traces.items() if node != STIMULUS}
     fed, scales = recording.traces[STIMULUS], conditions.scales
-    played_hz = [tone_hz * (1 + conditions.detuning) for tone_hz in conditions.tones_hz]
+    played_hz = conditions.played_hz
     envelope = _envelope(fed.volts, recording.interval_s, conditions)
     model = ToneModel(len(fed.volts), recording.interval_s, played_hz, envelope)
     model.lock_to_stimulus(fed.volts)

@@ -39,10 +39,12 @@ def command(
 ) -> None:
     """Test a board: measure it, judge it and save the report."""
     from bench.cli.console import TerminalObserver, exit_with
+    from bench.cli.loop import run_loop
     from bench.config.board import load_board
     from bench.config.frequencies import parse_frequencies
     from bench.engine.api import adjusted, choose_station
     from bench.engine.procedures import find_procedure
+    from bench.engine.serials import checked_serial
     from bench.engine.session import Labels, Session
     from bench.engine.simulation import Simulation
     from bench.export import write_exports
@@ -52,19 +54,14 @@ def command(
     with redirect_stdout(sys.stderr) if as_json else nullcontext(), closing(observer):
         found = find_procedure(procedure)
         frequencies_hz = None if frequencies is None else parse_frequencies(frequencies)
-        chosen = adjusted(load_board(board), frequencies_hz, dm_level, cm_level)
-        if recording:
-            chosen = chosen.changed("--recording", recording=recording, recording_rate_hz=rate)
-        if limits:
-            from bench.config.presets import with_preset
-
-            chosen = with_preset(chosen, limits)
+        chosen = adjusted(
+            load_board(board), frequencies_hz, dm_level, cm_level, limits, recording, rate
+        )
+        labels = Labels(serial and checked_serial(chosen, serial), operator, lot)
         where = choose_station(station, Simulation(tuple(faults or ()), seed))
         with Session(chosen, where, results) as session:
             if loop:
-                from bench.cli.loop import run_loop
-
-                return run_loop(session, found, Labels(serial, operator, lot), observer)
-            record, folder = session.run(found, Labels(serial, operator, lot), observer)
+                return run_loop(session, found, labels, observer)
+            record, folder = session.run(found, labels, observer)
     write_exports(record, folder)
     exit_with(record)

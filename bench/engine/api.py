@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bench.config.board import DEFAULT_BOARD, Board, load_board
+from bench.config.presets import with_preset
 from bench.config.station import find_station
 from bench.engine.procedures import Procedure, Steps, find_procedure
+from bench.engine.serials import checked_serial
 from bench.engine.session import Labels, Session
 from bench.engine.simulation import Simulation
 from bench.errors import InputError
@@ -52,6 +54,9 @@ def run(
     frequencies_hz: Sequence[float] | None = None,
     differential_vpp: float | None = None,
     common_mode_vpp: float | None = None,
+    limits: str | None = None,
+    recording: str | Path | None = None,
+    recording_rate_hz: float | None = None,
     faults: Sequence[str] = (),
     seed: int | None = None,
 ) -> Result:
@@ -60,10 +65,19 @@ def run(
     A bad argument or file raises `InputError`. A bad board or bench gives a verdict.
     """
     found = find_procedure(procedure)
-    chosen = adjusted(load_board(board), frequencies_hz, differential_vpp, common_mode_vpp)
+    chosen = adjusted(
+        load_board(board),
+        frequencies_hz,
+        differential_vpp,
+        common_mode_vpp,
+        limits,
+        recording,
+        recording_rate_hz,
+    )
+    labels = Labels(serial and checked_serial(chosen, serial), operator, lot)
     where = choose_station(Path(station) if station else None, Simulation(tuple(faults), seed))
     with Session(chosen, where, Path(results)) as session:
-        record, folder = session.run(found, Labels(serial, operator, lot))
+        record, folder = session.run(found, labels)
     try:
         write_exports(record, folder)
     except (OSError, InputError) as error:
@@ -76,8 +90,11 @@ def adjusted(
     frequencies_hz: Sequence[float] | None,
     differential: float | str | None,
     common_mode: float | str | None,
+    preset: str | None,
+    recording: str | Path | None,
+    recording_rate_hz: float | None,
 ) -> Board:
-    """A board with other frequencies or levels.
+    """A board as a run's options change it.
 
     The reference frequency stays, and so do those within the new range that a limit names.
     """
@@ -90,7 +107,10 @@ def adjusted(
         low_hz, high_hz = min(frequencies_hz, default=0), max(frequencies_hz, default=0)
         named_hz = [f for limit in board.limits for f in limit.at_hz if low_hz <= f <= high_hz]
         changes["frequencies_hz"] = [*frequencies_hz, *named_hz, board.reference_hz]
-    return board.changed("The options", **changes)
+    if recording:
+        changes |= {"recording": recording, "recording_rate_hz": recording_rate_hz}
+    board = board.changed("The options", **changes)
+    return with_preset(board, preset) if preset else board
 
 
 def choose_station(path: Path | None, simulation: Simulation) -> Path | Simulation:
