@@ -5,16 +5,19 @@ first-order modes, each of which is solved exactly for inputs that are straight 
 That holds for any step, however stiff the circuit, and runs as array operations.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from instruments.circuit.elements import Circuit
 from instruments.circuit.equations import Equations, Region, next_region, operating_point
 from instruments.roles import Floats
 
 _INSTANT_S = 1e-9
+_FORGOTTEN_S = 5e-3
+_PROBING_HZ = 17.0
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 64, 32768
 
 
@@ -51,6 +54,9 @@ class Transient:
             return Modes(Equations(circuit, driven, region))
 
         self._modes_in = modes_in
+        self._linear = Equations(circuit, driven)
+        self._seen: set[str] = set()
+        self._is_unheard = np.zeros(len(self._region), bool)
 
     def continue_from(self, other: "Transient") -> None:
         """Keep the charges of a circuit that a relay has just turned into this one."""
@@ -65,6 +71,9 @@ class Transient:
             + [self.resting.drive_of(amplifier) for amplifier in amplifiers]
             + [self.resting.across(node) for node in nodes]
         ).reshape(-1, len(self.resting.conductance))
+        if not self._seen.issuperset(nodes):
+            self._seen.update(nodes)
+            self._is_unheard = _unheard(self._linear, self._seen)
         count, watched = inputs_v.shape[1] - 1, len(amplifiers)
         volts = np.empty((len(nodes), count))
         done, stride, tried = 0, _LONGEST_STRIDE, {self._region}
@@ -74,7 +83,10 @@ class Transient:
             sides = stretch.modes.equations.side_changes(
                 values[:watched], values[watched : 2 * watched]
             )
-            moved = np.flatnonzero((sides != np.array(self._region)[:, None]).any(axis=0))
+            present = np.array(self._region)
+            is_parked = self._is_unheard & (present != 0)
+            sides[is_parked] = present[is_parked, None]
+            moved = np.flatnonzero((sides != present[:, None]).any(axis=0))
             good = int(moved[0]) if len(moved) else values.shape[1]
             region = next_region(self._region, sides[:, good]) if len(moved) else self._region
             if good == 0 and region in tried:
@@ -87,6 +99,26 @@ class Transient:
             self._region = region
             stride = min(max(4 * good, _SHORTEST_STRIDE), _LONGEST_STRIDE)
         return volts
+
+
+def _unheard(equations: Equations, nodes: Collection[str]) -> NDArray[np.bool_]:
+    """The amplifiers that reach no node that was looked at, no other amplifier and nothing slow.
+
+    Such a one may stay on a rail once it gets there. A leg drive whose loop is open would otherwise
+    cross from rail to rail thousands of times, and take nine tenths of a run's computing.
+    """
+    amplifiers, modes = equations.amplifiers, Modes(equations)
+    if not amplifiers:
+        return np.zeros(0, bool)
+    inputs = np.array([equations.across(amplifier.name) for amplifier in amplifiers]).T
+    rows = [equations.across(node) for node in (*(a.nodes[2] for a in amplifiers), *nodes)]
+    admittance = equations.conductance + 2j * np.pi * _PROBING_HZ * equations.capacitance
+    reach = abs(np.array(rows) @ np.linalg.solve(admittance, inputs))
+    sensed = np.array([store.sensed for store in equations.stores])
+    stirred = abs(modes.from_stores @ sensed @ equations.solve(inputs))
+    lasting = stirred[abs(modes.time_constants_s) > _FORGOTTEN_S].sum(axis=0)
+    is_alone = (reach > 1e-9 * reach.diagonal()).sum(axis=0) == 1
+    return np.asarray(is_alone & (lasting < 1e-5 * stirred.sum(axis=0)))
 
 
 class _Stretch:
