@@ -25,6 +25,7 @@ _UNSTATED = (0.025, 0.08)  # of a reading that comes without one
 _MODEL = np.array([0.004, 0.02])  # no netlist is the board
 _STRAYS = 0.15  # of the design's common-mode gain, which rests on what no schematic shows
 _ROUGH = 0.04
+_OUTLYING = 3.0
 _CLIPPED = 0.2
 _BELOW_BOUND, _BOUND_EDGE = 0.5, 0.35
 _LEVEL_V, _LEVEL_SHARE = 0.1, 0.05
@@ -37,6 +38,7 @@ class Agreement:
     log_likelihood: Floats
     misfit: Floats  # chi-squared for each number measured
     shifts: Floats  # of each part from its value, in units of its spread
+    errors: Floats  # what is left of each gain's, in units of its noise
 
 
 class Evidence:
@@ -63,6 +65,7 @@ class Evidence:
         self._has_phase = np.array([gain.phase_rad is not None for gain in gains], bool)
         self._turns = np.exp([-1j * nominal(gain.phase_rad or 0) for gain in gains])
         self._noise, self._shared = self._uncertainties(gains)
+        self.is_outlier = np.zeros(len(gains), bool)  # such a gain counts for next to nothing
 
     def agreement(
         self, prediction: Prediction, spreads: Floats, is_rough: Floats, leakage: Floats
@@ -83,10 +86,10 @@ class Evidence:
         distortion = np.nan_to_num(self.spurious)[self._n] * (self._m == DIFFERENTIAL)
         clipped = _CLIPPED * np.sqrt(clipping) * np.minimum(abs(gains), 3)
         loose = _MODEL[self._m] ** 2 + strays**2 + clipped**2 + np.minimum(distortion / 2, 0.5) ** 2
-        loose += (_ROUGH * is_rough[:, None]) ** 2
+        loose += (_ROUGH * is_rough[:, None]) ** 2 + _OUTLYING**2 * self.is_outlier
         # Clipping also takes much the same share from all of a node's gains.
         curves = np.eye(2 * len(self.nodes))[2 * self._n + self._m]
-        shared = np.broadcast_to(self._shared, (len(gains), *self._shared.shape))
+        shared = gains[..., None] * self._shared
         causes = np.dstack([slopes, shared, (2 * clipped)[..., None] * curves])
 
         sigmas = np.sqrt(np.hstack([loose, loose[:, is_complex]]) + self._noise**2)
@@ -103,10 +106,13 @@ class Evidence:
         cost = count * (np.minimum(misfit, 1) + np.log(np.maximum(misfit, 1)))
         cost += np.linalg.slogdet(normal)[1] + 2 * np.log(sigmas).sum(axis=1)
         cost += self._level_cost(prediction)
+        errors = abs(left[:, : len(is_complex)])
+        errors[:, is_complex] = np.hypot(errors[:, is_complex], left[:, len(is_complex) :])
         return Agreement(
             np.nan_to_num(-cost / 2, nan=-np.inf),
             np.nan_to_num(misfit, nan=np.inf),
             np.nan_to_num(shifts[:, : spreads.shape[1], 0]),
+            errors,
         )
 
     def _level_cost(self, prediction: Prediction) -> Floats:

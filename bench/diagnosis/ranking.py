@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,13 @@ from bench.diagnosis.faults import Fault
 from bench.diagnosis.prediction import Predictor
 from instruments.circuit.elements import Circuit
 from instruments.circuit.ports import COMMON, DIFFERENTIAL
+from instruments.roles import Floats
 
 _EVEN = math.sqrt(3)  # a tolerance is taken as an even spread between its limits
 _UNSTATED_TOLERANCES = {"R": 0.01, "C": 0.05, "L": 0.05}
 _AT_ONCE = 64
 _REFINEMENTS = 4
+_OUTLIER_SIGMAS, _MOST_OUTLIERS = 6.0, 0.08
 _WORST_MISFIT, _FURTHEST_SHIFT = 3.0, 5.0
 
 
@@ -27,6 +30,7 @@ class Fit:
     log_odds: float
     is_adequate: bool  # whether it explains the measurements, with all else in tolerance
     value: float  # of the fault's first part, as fitted
+    errors: Floats
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Candidate:
 class Ranking:
     def __init__(self, board: Board, circuit: Circuit, evidence: Evidence, balanced: bool) -> None:
         board = board.model_copy(update={"tolerances": _UNSTATED_TOLERANCES | board.tolerances})
-        self.evidence, self.balanced = evidence, balanced
+        self.evidence, self.balanced = copy(evidence), balanced
         self.predictor = Predictor(
             board, circuit, evidence.nodes, evidence.frequencies_hz, evidence.drive, balanced
         )
@@ -57,6 +61,7 @@ class Ranking:
         fits += self._weigh(
             [Fault(), *faults.outright_faults(ports, self.predictor.devices), *faults.swaps(ports)]
         )
+        fits = self._without_outliers(sorted(fits, key=lambda fit: -fit.log_odds))
         by_names: dict[tuple[str, ...], list[Fit]] = {}
         for fit in sorted(fits, key=lambda fit: -fit.log_odds):
             names = [ports.parts[part].name for part, _ in fit.fault.values] or [fit.fault.device]
@@ -66,6 +71,16 @@ class Ranking:
             for names, own in by_names.items()
         ]
         return sorted(candidates, key=lambda candidate: -candidate.log_odds)
+
+    def _without_outliers(self, fits: list[Fit]) -> list[Fit]:
+        """Hum, an alias or a slip of the pen spoils a few gains, and even the best fit shows it."""
+        errors = fits[0].errors
+        worst = np.argsort(-errors)[: int(_MOST_OUTLIERS * len(errors))]
+        worst = worst[errors[worst] > _OUTLIER_SIGMAS]
+        if not len(worst):
+            return fits
+        self.evidence.is_outlier = np.isin(np.arange(len(errors)), worst)
+        return self._weigh([fit.fault for fit in fits[: 2 * _AT_ONCE]])
 
     def _refine(self, rough: list[Fit]) -> list[Fit]:
         """From each part's best point on the grid, find its value, and try those sold near it."""
@@ -100,5 +115,5 @@ class Ranking:
                     agreement.misfit[index] < _WORST_MISFIT and all(abs(shifts) < _FURTHEST_SHIFT)
                 )
                 log_odds = agreement.log_likelihood[index] + math.log(fault.prior)
-                fits.append(Fit(fault, log_odds, is_adequate, value))
+                fits.append(Fit(fault, log_odds, is_adequate, value, agreement.errors[index]))
         return fits

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from bench.config.board import built_in_boards, load_board
+from bench.design import small_signal
+from bench.diagnosis.faults import OPEN, SHORT, Fault
+from bench.diagnosis.prediction import Drive, Predictor, ports_of
+from instruments.circuit.elements import Element
+from instruments.circuit.netlist import parse_netlist
+from instruments.circuit.transient import Transient
+from instruments.circuit.variation import with_fault
+
+
+@pytest.mark.parametrize("spread", [0.05, 0.9])
+@pytest.mark.parametrize("name", built_in_boards())
+def test_a_batch_agrees_with_solving_each_board(name, spread):
+    board = load_board(name)
+    circuit = board.circuit()
+    ports = ports_of(board, circuit, board.nodes, board.frequencies_hz)
+    # A reference that moves far would put a stage on a rail, which the batch leaves out.
+    spreads = [0.01 if part.name in ("R1", "R2") else spread for part in ports.parts]
+    values = ports.values * (1 + np.random.default_rng(1).uniform(-1, 1, (3, 1)) * spreads)
+    values[:, ::2] = ports.values[::2]
+    for own, gains in zip(values, ports.gains(values), strict=True):
+        built = circuit.with_values(dict(zip(circuit.values, own, strict=True)))
+        solved = small_signal(board, built).gains(board.nodes, board.frequencies_hz)
+        np.testing.assert_allclose(gains[..., 0].T, solved[0], rtol=1e-4)
+        np.testing.assert_allclose(gains[..., 1].T, solved.sum(axis=0), rtol=1e-3, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "part"), [("chalmers", "C2"), ("chalmers", "R7"), ("mit_6101", "R5")]
+)
+@pytest.mark.parametrize(("value", "fault"), [(OPEN, "open"), (SHORT, "short")])
+def test_a_fault_is_predicted_as_the_whole_circuit_settles(name, part, value, fault):
+    board = load_board(name)
+    circuit = board.circuit()
+    predictor = Predictor(board, circuit, board.nodes, [10], Drive(np.full((1, 2), 1e-12)))
+    prediction = predictor.predict([Fault(((list(circuit.values).index(part), value),))])
+    solved = small_signal(board, with_fault(circuit, part, fault))
+    levels_v = [solved.dc_level_v(node) for node in board.nodes]
+    np.testing.assert_allclose(prediction.levels_v[0], levels_v, atol=0.01)
+    gains = solved.gains(board.nodes, [10])[0, :, 0]
+    np.testing.assert_allclose(prediction.gains[0, 0, :, 0], gains, rtol=1e-3, atol=1e-4)
+
+
+def test_an_amplifier_that_nobody_hears_changes_nothing_and_comes_back():
+    netlist = "t\nXU1 in out out opamp\nXU2 in fb loud opamp\nR1 fb 0 1k\nR2 loud fb 99k"
+    circuit = parse_netlist(netlist).plus([Element("V1", "V", ("in", "0"), 0.0)])
+    transient, sine_v = Transient(circuit, ["V1"]), np.sin(np.linspace(0, 4 * np.pi, 401))[None]
+    np.testing.assert_allclose(transient.advance(sine_v, 1e-3, ["out"]), sine_v[:, 1:], atol=1e-3)
+    loud_v = transient.advance(sine_v, 1e-3, ["loud"])
+    np.testing.assert_allclose(loud_v, np.clip(100 * sine_v[:, 1:], -13.5, 13.5), atol=0.1)

@@ -1,0 +1,77 @@
+"""Responses that ngspice computed for boards with faults."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from bench import figures
+from bench.analysis.response import Gain, Response
+from bench.analysis.uncertain import uncertain
+from bench.engine.simulation import Simulation
+from bench.findings import Findings
+from instruments.modes import Mode
+from tests.support import ngspice_gains
+
+
+def edited_netlist(board, faults, seed):
+    """The netlist's own text, with the parts scattered and the faults written in."""
+    scattered = Simulation(seed=seed).circuit(board).values
+    changes = {name: f"{value:.9g}" for name, value in scattered.items()}
+    changes |= dict(fault.split("=") for fault in faults)
+    lines, depth = [], 0
+    for line in board.netlist.splitlines():
+        name, *words = line.split() or [""]
+        depth += (name == ".subckt") - (name == ".ends")
+        change = None if depth or not lines else changes.get(re.sub("^X", "", name))
+        if change and name.startswith("X"):
+            line = _stuck(board, name, words, change)
+        elif change:
+            ohms = {"open": "1e12", "short": "0.01"}.get(change)
+            line = f"{'R' * bool(ohms)}{name} {words[0]} {words[1]} {ohms or change}"
+        lines.append(line)
+    return "\n".join(lines)
+
+
+def _stuck(board, name, words, how):
+    """A source in place of the amplifier's output, which is its last pin."""
+    amplifiers = [part for part in board.circuit().parts if hasattr(part, "low_v")]
+    part = next(part for part in amplifiers if part.name.partition(".")[0] == name)
+    volts = {"dead": (part.low_v + part.high_v) / 2, "high": part.high_v, "low": part.low_v}[how]
+    return f"V{name} {[word for word in words if '=' not in word][-2]} 0 {volts}"
+
+
+def ngspice_response(board, faults, seed, by_hand=False):
+    """Balanced drive, with a bench's errors and noise floor. By hand: no phase or uncertainty."""
+    netlist, random = edited_netlist(board, faults, seed), np.random.default_rng(seed)
+    response = Response(board.nodes, board.reference_hz, board.notch_hz)
+    for mode in (Mode.DIFFERENTIAL, Mode.COMMON_MODE):
+        level_vpp = getattr(board.levels, mode)
+        noise = 2e-5 / level_vpp
+        curves = ngspice_gains(board, mode, board.frequencies_hz, netlist)
+        for node, curve in zip(board.nodes, curves, strict=True):
+            channel = uncertain(1 + random.normal(0, 0.015), 0.015)
+            for frequency_hz, exact in zip(board.frequencies_hz, curve, strict=True):
+                u = np.hypot(noise, 0.002 * abs(exact))
+                seen = exact + u * complex(*random.normal(size=2))
+                gain = Gain(
+                    channel * uncertain(abs(seen), u), uncertain(np.angle(seen), u / abs(seen))
+                )
+                if abs(seen) < 4 * u:
+                    gain = Gain(abs(seen) + 3 * u, is_bound=True)
+                elif by_hand:
+                    gain = Gain(float(f"{gain.magnitude.nominal_value:.2g}"))
+                # A small-signal analysis never clips, as if the level had been turned right down.
+                response.add(mode, node, frequency_hz, replace(gain, input_vpp=1e-9))
+    return response
+
+
+def analysed(board, response):
+    findings = Findings("analyze", board, response)
+    findings.judge(
+        figures.stage_gains(response),
+        figures.gains(response),
+        figures.corners(response),
+        figures.cmrr(response),
+    )
+    return findings.record(findings.verdict(partial_may_pass=True))
