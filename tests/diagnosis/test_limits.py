@@ -97,7 +97,7 @@ def test_a_board_without_limits_gets_the_usual_ones():
 def test_proposed_limits_pass_a_good_board_and_catch_what_the_old_ones_missed():
     command("chalmers", output=Path("tight.toml"), count=2000)
     assert virtual_run("production", Path("tight.toml"), seed=4).verdict == "PASS"
-    assert virtual_run("production", Path("tight.toml"), ["C2=100n"], seed=3).verdict == "FAIL"
+    assert virtual_run("production", Path("tight.toml"), ["C2=120n"], seed=3).verdict == "FAIL"
 
 
 def save_run(name, gain, verdict="PASS", simulated=False):

@@ -19,7 +19,7 @@ def drafted(netlist_path):
 @pytest.mark.parametrize(
     ("name", "inputs", "gains", "fault"),
     [
-        ("ltspice.net", ("ra", "la"), {"n003": 10, "n006": 50, "out": 1}, "R5=4.9k"),
+        ("ltspice.net", ("la", "ra"), {"n003": 10, "n006": 50, "out": 1}, "R5=4.9k"),
         ("kicad.cir", ("in",), {"first": 20, "out": 5.7}, "U1B=high"),
     ],
 )
