@@ -11,6 +11,7 @@ Values = NDArray[np.float64]
 _D2 = 1.128  # the mean range of two normal values, in standard deviations
 _MEDIAN_RANGE = 0.954  # and their median range
 _LEAST_SHIFT_SIGMAS = 0.25
+_STRAY_QUARTILE_RANGES = 6
 _MOST_BINS = 40
 
 
@@ -48,7 +49,7 @@ def capability(values: Values, low: float | None, high: float | None) -> Capabil
     mean = float(values.mean())
     within = overall = None
     if len(values) > 1:
-        within = float(np.abs(np.diff(values)).mean()) / _D2
+        within = _sigma_within(values)
         overall = float(values.std(ddof=1)) if within else 0.0
     margins = [mean - low] if low is not None else []
     margins += [high - mean] if high is not None else []
@@ -62,10 +63,15 @@ def capability(values: Values, low: float | None, high: float | None) -> Capabil
     return Capability(mean, *extremes, within, overall, *indices(within), *indices(overall))
 
 
+def control_limits(values: Values) -> tuple[float, float, float]:
+    """Lower, centre and upper, for a chart of two or more individual values."""
+    usual = _without_strays(values)
+    centre, reach = float(usual.mean()), 3 * _sigma_within(usual)
+    return (centre - reach, centre, centre + reach) if reach else (float(usual[0]),) * 3
+
+
 def histogram(values: Values) -> Histogram:
-    lower, upper = np.percentile(values, [25, 75])
-    reach = 6 * (upper - lower) or math.inf
-    usual = values[(values >= lower - reach) & (values <= upper + reach)]
+    usual = _without_strays(values)
     start, end = float(usual.min()), float(usual.max())
     bins = min(math.ceil(math.sqrt(len(usual))) + 2, _MOST_BINS)
     if end - start <= 1e-12 * abs(end):
@@ -100,3 +106,14 @@ def find_drift(values: Values) -> Shift | None:
     sigma = float(np.median(np.abs(np.diff(values)))) / _MEDIAN_RANGE
     is_lasting = min(position, count - position) >= 4  # where most values tie, one stray scores
     return Shift(position, size) if is_lasting and abs(size) > _LEAST_SHIFT_SIGMAS * sigma else None
+
+
+def _sigma_within(values: Values) -> float:
+    return float(np.abs(np.diff(values)).mean()) / _D2
+
+
+def _without_strays(values: Values) -> Values:
+    """A wrong part puts a value so far from the rest that no plot could show both."""
+    lower, upper = map(float, np.percentile(values, [25, 75]))
+    reach = _STRAY_QUARTILE_RANGES * (upper - lower) or math.inf
+    return values[(values >= lower - reach) & (values <= upper + reach)]

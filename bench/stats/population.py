@@ -43,6 +43,11 @@ class Population:
         """The runs that count toward yield."""
         return np.flatnonzero(self.runs["counted"])
 
+    def measured_checks(self) -> list[CheckLayout]:
+        """Those that have a value or a bound in some run."""
+        pairs = zip(self.checks, self.values, strict=True)
+        return [check for check, values in pairs if not np.isnan(values).all()]
+
     def first_runs(self, among: Positions) -> Positions:
         """Each board's first, in the order of the boards' numbers."""
         return among[np.unique(self.units[among], return_index=True)[1]]
@@ -61,14 +66,16 @@ class Selection:
 
 def select(index: Index, where: Filter) -> Selection:
     """The real runs. The simulated ones only if they are asked for, or there are no others."""
+    table = np.array(index.table(where, _COLUMNS), object).reshape(-1, len(_COLUMNS))
     runs = {
-        name: np.array(column, _TYPES.get(name, object))
-        for name, column in index.columns(where, _COLUMNS).items()
+        name: column.astype(_TYPES.get(name, object), copy=False)
+        for name, column in zip(_COLUMNS, table.T, strict=True)
     }
     has_a_board = runs["board"].astype(bool)
     simulated = bool(runs["simulated"].any() and not (has_a_board & ~runs["simulated"]).any())
     chosen = np.flatnonzero(runs["simulated"] == simulated)
-    chosen = chosen[np.lexsort((runs["id"][chosen].astype(str), runs["started_s"][chosen]))]
+    for key in ("id", "started_s"):
+        chosen = chosen[np.argsort(runs[key][chosen], kind="stable")]
     layouts = index.layouts(set(runs["layout"]))
     kinds = number_each(runs["board"][chosen].tolist()) * len(chosen)
     kinds += number_each(runs["procedure"][chosen].tolist())

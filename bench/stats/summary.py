@@ -7,7 +7,14 @@ from itertools import accumulate
 
 import numpy as np
 
-from bench.analysis.capability import Capability, Histogram, capability, find_drift, histogram
+from bench.analysis.capability import (
+    Capability,
+    Histogram,
+    capability,
+    control_limits,
+    find_drift,
+    histogram,
+)
 from bench.analysis.gauge import Gauge, gauge_rr
 from bench.record import Verdict
 from bench.stats.population import Population, Positions, Selection, select
@@ -38,7 +45,7 @@ class Drift:
 
 @dataclass(frozen=True)
 class ControlChart:
-    """A chart of individual values. A long one keeps the extremes of each stretch of boards."""
+    """A chart of individual values. The points of a long one are an even sample."""
 
     centre: float
     lower: float
@@ -189,33 +196,27 @@ def _check(
         bounds=int(is_bound[first_runs].sum()),
         capability=spread,
         histogram=histogram(values) if spread else None,
-        control_chart=_control_chart(population, row, runs, spread) if spread else None,
+        control_chart=_control_chart(population, row, runs) if len(runs) > 1 else None,
         gauge=gauge,
     )
 
 
-def _control_chart(
-    population: Population, row: int, runs: Positions, spread: Capability
-) -> ControlChart | None:
-    if spread.sigma_within is None:
-        return None
-    values, reach = population.values[row, runs], 3 * spread.sigma_within
+def _control_chart(population: Population, row: int, runs: Positions) -> ControlChart:
+    values = population.values[row, runs]
+    lower, centre, upper = control_limits(values)
     drift = None
     if shift := find_drift(values):
         run = runs[shift.position]
         started = moment(population.runs["started_s"][run]).isoformat(timespec="seconds")
         drift = Drift(shift.position + 1, population.runs["id"][run], started, shift.size)
-    shown = np.arange(len(values))
-    if len(values) > _MOST_CHART_POINTS:
-        stretches = np.array_split(shown, _MOST_CHART_POINTS // 2)
-        shown = np.unique(
-            [each[[values[each].argmin(), values[each].argmax()]] for each in stretches]
-        )
+    shown = (
+        np.linspace(0, len(values) - 1, min(len(values), _MOST_CHART_POINTS)).round().astype(int)
+    )
     return ControlChart(
-        centre=spread.mean,
-        lower=spread.mean - reach,
-        upper=spread.mean + reach,
-        beyond=int((np.abs(values - spread.mean) > reach).sum()) if reach else 0,
+        centre=centre,
+        lower=lower,
+        upper=upper,
+        beyond=int(((values < lower) | (values > upper)).sum()),
         drift=drift,
         positions=(shown + 1).tolist(),
         values=values[shown].tolist(),

@@ -9,7 +9,10 @@ import pytest
 
 from bench.errors import InputError
 from bench.export.batch import renderer_for
+from bench.export.batch.curves import Overlay
 from bench.export.batch.rows import Batch
+from bench.record import Point
+from bench.store.folders import load_record
 from bench.store.index.filter import Filter
 from bench.store.index.runs import Index
 from tests.line.runs import AWKWARD, check, save_run
@@ -71,6 +74,17 @@ def test_the_workbook_has_limits_statistics_and_curves(tmp_path):
     assert ("gain", "V/V", 8, 9.75) in statistics
     labels = [[series.tx.v for series in chart.series] for chart in workbook["Curves"]._charts]
     assert labels == [["FAIL", "PASS"], ["x"]]
+
+
+def test_a_sampled_overlay_keeps_the_extremes_of_all(tmp_path):
+    overlay = Overlay("gain", None, ["PASS"] * 400)
+    record = load_record(save_run(tmp_path))
+    for number in range(400):
+        point = Point(node="out", frequency_hz=10, a_dm={1: 1, 2: 1000}.get(number, 10))
+        overlay.add(record.model_copy(update={"points": (point,)}))
+    plot = overlay.plot("amp")
+    assert plot.title.endswith("134 of 400 boards")
+    assert [set(curve.y) for curve in plot.curves] == [{20, None}, {0}, {60}]
 
 
 def test_junit_is_green_only_for_a_pass(tmp_path):

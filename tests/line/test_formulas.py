@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bench.analysis.capability import capability, find_drift, histogram
+from bench.analysis.capability import capability, control_limits, find_drift, histogram
 from bench.analysis.gauge import gauge_rr
 from tests.line.runs import AIAG_STUDY, NIST_FLOW_RATES, check, save_run, statistics_of
 
@@ -30,6 +30,11 @@ def test_control_limits_match_the_nist_handbook(tmp_path):
         (45.8159, 50.81, 55.8041), abs=1e-4
     )
     assert (chart.beyond, chart.drift) == (0, None)
+
+
+def test_a_wrong_part_does_not_widen_the_control_limits():
+    limits = control_limits(np.array([*NIST_FLOW_RATES, 5000]))
+    assert limits == pytest.approx((45.8159, 50.81, 55.8041), abs=1e-4)
 
 
 def test_gauge_study_matches_the_aiag_manual(tmp_path):

@@ -76,6 +76,14 @@ def test_a_corrupt_index_is_made_again(tmp_path, kept_bytes):
     assert indexed_serials(tmp_path) == ["A"]
 
 
+def test_the_index_may_be_deleted_while_it_is_in_use(tmp_path):
+    save_run(tmp_path)
+    with Index(tmp_path) as index:
+        index.refresh()
+        shutil.rmtree((tmp_path / LOCAL_PATH).parent)
+        assert index.history().total == 1
+
+
 def test_an_index_of_another_version_is_made_again(tmp_path):
     index_run(save_run(tmp_path, "A"), None)
     with closing(sqlite3.connect(tmp_path / LOCAL_PATH)) as connection:

@@ -37,7 +37,8 @@ class Server:
         self.url = SecretStr(f"postgresql://line:{PASSWORD}@127.0.0.1:{port}/postgres")
         (folder / "password").write_text(PASSWORD)
         (folder / "password").chmod(0o644)
-        self._call("initdb", "-NUline", "-EUTF8", "--no-locale", "-Apassword", "--pwfile=password")
+        # Without a locale it knows no encoding, which is the hardest case for a client.
+        self._call("initdb", "-NUline", "--no-locale", "-Apassword", "--pwfile=password")
         with (folder / "data" / "postgresql.conf").open("a") as settings:
             settings.write(f"port = {port}\nlisten_addresses = '127.0.0.1'\n")
             settings.write("unix_socket_directories = ''\nfsync = off\n")
@@ -49,7 +50,7 @@ class Server:
         self._call("pg_ctl", "stop", "--wait", "--mode=immediate")
 
     def execute(self, statement):
-        with psycopg.connect(self.url.get_secret_value()) as connection:
+        with psycopg.connect(self.url.get_secret_value(), client_encoding="utf8") as connection:
             cursor = connection.execute(statement)
             return cursor.description and [row[0] for row in cursor]
 

@@ -123,6 +123,16 @@ def test_the_page_plots_every_check_and_keeps_text_as_text(tmp_path):
     assert page.count("Drifts up from board 21") == 1
 
 
+def test_a_long_chart_is_sampled_but_counts_every_board(tmp_path, monkeypatch):
+    monkeypatch.setattr("bench.stats.summary._MOST_CHART_POINTS", 3)
+    for value in (10, 10.1, 0, 10, 10.1, 10, 10.1, 10, 10.1):
+        save_run(tmp_path, value=value)
+    found = statistics_of(tmp_path)
+    chart = found.groups[0].checks[0].control_chart
+    assert (chart.positions, chart.beyond) == ([1, 5, 9], 1)
+    assert "; 3 shown" in render_page(found)
+
+
 def test_the_command_filters_and_survives_a_damaged_record(cli):
     results = Path("results")
     save_run(results, lot="007")

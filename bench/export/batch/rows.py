@@ -59,8 +59,7 @@ class Batch:
         columns = (
             (check.name, check.unit)
             for population in self.selection.populations
-            for check, values in zip(population.checks, population.values, strict=True)
-            if not np.isnan(values).all()
+            for check in population.measured_checks()
         )
         return list(dict.fromkeys(columns))
 

@@ -12,17 +12,18 @@ from bench.config.board import Board
 from bench.errors import InputError
 from bench.export.batch.curves import Overlay
 from bench.export.batch.rows import LABELS, Batch, heading, value_or_bound
+from bench.export.cells import safe_cell
 from bench.export.plots import Plot, Quantity
 from bench.export.sheet_charts import charts_of
 from bench.export.sheets import Sheet, new_workbook
-from bench.export.tables import Column
+from bench.export.tables import Column, check_value
 from bench.record import Check, Verdict
 from bench.stats import tables
 from bench.stats.population import Population
 from bench.stats.summary import Statistics, summarise
 from bench.store.folders import load_record
 
-_WIDTHS = {"serial": 18, "runs": 7, "started": 20, "failed_checks": 30, "id": 29}
+_WIDTHS = {"serial": 18, "runs": 7, "started": 20, "partial": 9, "failed_checks": 30, "id": 29}
 _QUANTITIES: tuple[Quantity, ...] = ("gain", "cmrr")
 _CHART_ROWS, _CHART_SIZE_CM = 22, (25, 11)
 
@@ -43,11 +44,12 @@ def _add_boards(workbook: Workbook, batch: Batch) -> list[Plot]:
     """Returns the curves too, so that the records are read only once."""
     checks = batch.check_columns()
     widths = [_WIDTHS.get(label, 15) for label in LABELS]
-    widths += [max(len(name) + 4, 12) for name, _ in checks]
+    widths += [max(len(name) + 2, 12) for name, _ in checks]
     # No banner: programs expect the headings in the first row. A column says what is simulated.
     sheet = Sheet(workbook, "Runs" if batch.every_run else "Boards", widths, simulated=False)
     sheet.worksheet.oddFooter.left.text = "SIMULATED" * batch.selection.simulated
     sheet.worksheet.page_setup.orientation = "landscape"
+    sheet.worksheet.sheet_view.showGridLines = True
     sheet.worksheet.freeze_panes = "C2"
     sheet.header(
         [Column(label, "UTC" * (label == "started"), is_text=True) for label in LABELS]
@@ -72,20 +74,27 @@ def _add_boards(workbook: Workbook, batch: Batch) -> list[Plot]:
     return plots
 
 
-def _label_cell(sheet: Sheet, label: str | int | datetime | None) -> Cell | int | None:
+def _label_cell(sheet: Sheet, label: str | int | datetime | None) -> object:
+    """Only verdicts are styled: a style on every cell would double the time of a long export."""
     if isinstance(label, Verdict):
         return sheet.cell(label.value, f"verdict {label}")
+    if isinstance(label, bool):
+        return "yes" if label else "no"
     if isinstance(label, datetime):
-        cell = sheet.cell(label.replace(tzinfo=None), "text")
-        cell.number_format = "yyyy-mm-dd hh:mm:ss"
-        return cell
-    return sheet.cell(label, "text")
+        return label.replace(tzinfo=None)
+    return safe_cell(sheet.worksheet, label) if isinstance(label, str) else label
 
 
-def _check_cell(sheet: Sheet, check: Check | None) -> Cell:
-    if check and check.verdict in (Verdict.FAIL, Verdict.INCONCLUSIVE):
-        return sheet.cell(value_or_bound(check), f"verdict {check.verdict}")
-    return sheet.cell(value_or_bound(check), "number")
+def _check_cell(sheet: Sheet, check: Check | None) -> Cell | None:
+    if not (check and (number := check_value(check))):
+        return None
+    if check.verdict in (Verdict.FAIL, Verdict.INCONCLUSIVE):
+        cell = sheet.cell(value_or_bound(check), f"verdict {check.verdict}")
+    else:
+        cell = safe_cell(sheet.worksheet, value_or_bound(check))
+    if not number.is_scientific:
+        cell.number_format = f"0.{'0' * number.decimals}".rstrip(".")
+    return cell
 
 
 def _board_file(batch: Batch, population: Population) -> Board | None:
@@ -101,7 +110,7 @@ def _add_limits(workbook: Workbook, batch: Batch) -> None:
     texts = [Column(title, is_text=True) for title in ("Board", "Procedure", "Check", "Unit")]
     sheet.header([*texts, Column("Low"), Column("High"), Column("Note", is_text=True)])
     for population in batch.selection.populations:
-        for name, unit, low, high in population.checks:
+        for name, unit, low, high in population.measured_checks():
             if (low, high) != (None, None):
                 labels = (population.board, population.procedure, name, unit or None)
                 changed = name in population.changed_limits

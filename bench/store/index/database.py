@@ -19,7 +19,12 @@ from bench.store.index import schema
 LOCAL_PATH = Path(".index") / "runs.sqlite"
 _LOCK_WAIT_S = 10
 _CREATION_LOCK = 0x616D7062  # any number that other programs are unlikely to choose
-_POSTGRESQL_OPTIONS = {"connect_timeout": "2", "keepalives_idle": "10", "tcp_user_timeout": "10000"}
+_POSTGRESQL_OPTIONS = {
+    "client_encoding": "utf8",
+    "connect_timeout": "2",
+    "keepalives_idle": "10",
+    "tcp_user_timeout": "10000",
+}
 _URL_FORM = (
     "The station file's `database` must read postgresql://USER:PASSWORD@HOST/NAME or "
     "sqlite:///FILE. Write an @ in the user or the password as %40."
@@ -198,4 +203,5 @@ def _version(connection: sql.Connection) -> int | None:
 def _is_damage(error: SQLAlchemyError) -> bool:
     cause = getattr(error, "orig", None)
     name = getattr(cause, "sqlite_errorname", "")
-    return name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")) or "no such " in str(cause)
+    is_unreadable = name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_CANTOPEN"))
+    return is_unreadable or "no such " in str(cause)  # a table, once the file has been deleted

@@ -86,7 +86,8 @@ class Index:
 
         The folder named `first` is read whatever the budget, and then the newest.
         """
-        changed_ns = self._settled_change_ns()
+        # A shared database may have lost runs, though the folders are as they were.
+        changed_ns = self._settled_change_ns() if self._database.is_local else None
         listed_ns, names = self._listed
         if changed_ns is None or changed_ns != listed_ns:
             names = self._unindexed_names()
@@ -99,7 +100,7 @@ class Index:
                 break
             try:
                 if (self.results / name / RECORD_NAME).exists():  # else it is still running
-                    batch[name] = rows_of_folder(self.results / name)
+                    batch[name] = _rows_of_folder(self.results / name)
                     added.add(name)
             except (InputError, OSError) as error:
                 damaged.append(str(error))
@@ -176,11 +177,15 @@ class Index:
         query = sql.select(column).where(column.is_not(None)).distinct()
         return sorted(text for (text,) in self._rows(query))
 
-    def columns(self, where: Filter, names: Sequence[str]) -> dict[str, Sequence[Any]]:
-        """Whole columns of the runs' table, in no particular order of runs."""
-        rows = self._rows(sql.select(*(runs.c[name] for name in names)).where(*_conditions(where)))
-        columns = list(zip(*rows, strict=True)) or [()] * len(names)
-        return dict(zip(names, columns, strict=True))
+    def table(self, where: Filter, columns: Sequence[str]) -> Sequence[Any]:
+        """A tuple for each run, in no particular order."""
+        query = sql.select(*(runs.c[name] for name in columns)).where(*_conditions(where))
+
+        def fetch(connection: sql.Connection) -> Sequence[Any]:
+            with connection.execute(query) as result:
+                return result.cursor.fetchall()  # the driver's own rows, in half the time
+
+        return self._database.transact(fetch)
 
     def layouts(self, keys: set[str]) -> dict[str, list[CheckLayout]]:
         rows = self._rows(sql.select(layouts))
@@ -204,8 +209,9 @@ class Index:
 
     def _unindexed_names(self) -> list[str]:
         # Asked first: a run that another process adds meanwhile must not seem to have gone.
-        query = sql.select(folders.c.name).where(folders.c.origin == self._origin)
-        known = self._database.transact(lambda connection: set(connection.scalars(query).all()))
+        joined = sql.func.aggregate_strings(folders.c.name, "/")  # far quicker than a row each
+        names = self._rows(sql.select(joined).where(folders.c.origin == self._origin))[0][0]
+        known = set(names.split("/") if names else ())
         try:
             present = set(os.listdir(self.results))  # noqa: PTH208 (a Path for each is slow)
         except FileNotFoundError:
@@ -236,7 +242,7 @@ class Index:
                 self._is_refilling = False
 
 
-def rows_of_folder(folder: Path) -> Rows:
+def _rows_of_folder(folder: Path) -> Rows:
     try:
         return schema.rows_of(load_record(folder))
     except (ValueError, OverflowError, RecursionError) as error:
