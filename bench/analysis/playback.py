@@ -80,7 +80,7 @@ def whole_beats(volts: Floats, interval_s: float, longest_s: float) -> Floats:
     from bench.analysis.beats import find_beats
 
     volts = volts[: round((longest_s + 2) / interval_s)]
-    usable = interval_s <= 1 / 50 and len(volts) * interval_s >= 0.3
+    usable = interval_s <= 1 / 50 and len(volts) * interval_s >= 0.3 and np.ptp(volts) > 0
     cuts = find_beats(volts, 1 / interval_s) if usable else np.array([], np.intp)
     if not len(cuts):
         raise ValueError("it shows no heartbeat")

@@ -16,7 +16,7 @@ def rebuilt(name, old, new):
 
 
 def checks(record):
-    assert record.error is None
+    assert record.error is None, record.error
     return {check.name: check for check in record.checks}
 
 

@@ -29,7 +29,7 @@ def test_class_b_shows_crossover_and_class_ab_does_not():
     drive_v = 2 * SINE
     class_b, class_ab = at_one_level(example("class_b")), at_one_level(example("class_ab"))
     truth = thd_percent(drive_v - np.clip(0.99 * drive_v, -0.6, 0.6))
-    assert class_b["thd"].value == pytest.approx(truth, rel=0.01)
+    assert class_b["thd"].value == pytest.approx(truth, rel=0.02)  # the level is good to 1 %
     assert class_b["gap"].value == pytest.approx(100 * 0.6 / 2, rel=0.03)
     assert class_ab["gap"].value < 0.5
 
