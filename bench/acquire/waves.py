@@ -207,7 +207,9 @@ class WaveRecorder:
         else:
             set_v = float(wanted_v.mean() - one_period_v(take.before).mean() * attenuation)
             expected = round(CHANGE_AT * take.duration_s / recording.interval_s)
-            step, seen_v = find_step(volts, expected // 8) if set_v else (expected, 0.0)
+            # Levels are compared close to the step, before a wandering reference has moved far.
+            width = max(expected // (8 if np.ptp(wanted_v) else 100), 4)
+            step, seen_v = find_step(volts, width) if set_v else (expected, 0.0)
             slack_v += np.ptp(wanted_v) / 2
             if not expected / 2 < step < len(volts) / 2:
                 seen_v = 0.0

@@ -40,7 +40,7 @@ def magnitude(number: Uncertain) -> Uncertain:
 
 
 def drift_v_s(volts: Floats, interval_s: float) -> Uncertain:
-    times_s = block_means(np.arange(len(volts)) * interval_s)
+    times_s = block_means(np.arange(len(volts), dtype=np.float64) * interval_s)
     return regress([np.ones(len(times_s)), times_s], block_means(volts))[1]
 
 
@@ -93,7 +93,7 @@ def pulse_response(input_v: Floats, output_v: Floats, interval_s: float, mains_h
     the pulse. It starts 20 ms after the pulse, or later if the low-pass needs longer to settle.
     """
     rise, fall = find_pulse(input_v, interval_s)
-    times_s = (np.arange(len(input_v)) - rise) * interval_s
+    times_s = (np.arange(len(input_v), dtype=np.float64) - rise) * interval_s
     width_s = (fall - rise) * interval_s
 
     def fit(start_s: float, end_s: float, sloped: bool) -> list[Uncertain]:

@@ -54,7 +54,8 @@ def fidelity(input_v: Floats, output_v: Floats, interval_s: float) -> Fidelity:
         raise ValueError("the stimulus holds fewer than three heartbeats")
 
     def around(volts: Floats, span_s: tuple[float, float]) -> Floats:
-        return volts[beats[:, None] + np.arange(*(round(end_s / interval_s) for end_s in span_s))]
+        offsets = np.arange(*(round(end_s / interval_s) for end_s in span_s))
+        return np.asarray(volts[beats[:, None] + offsets])
 
     fed_v, seen_v = (np.ptp(around(volts, _QRS_S), axis=1) for volts in (input_v, output_v))
     error_v = output_v - input_v
@@ -69,7 +70,7 @@ def fidelity(input_v: Floats, output_v: Floats, interval_s: float) -> Fidelity:
         mean(shifts_v),
         60 / interval_s / float(np.diff(beats).mean()),
         output_bpm * uncertain(1, 1 / (beats[-1] - beats[0]) + 1e-4),
-        np.arange(len(input_v)) * interval_s,
+        np.arange(len(input_v), dtype=np.float64) * interval_s,
         input_v,
         output_v - error_v.mean(),
     )

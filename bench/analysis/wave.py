@@ -44,7 +44,7 @@ class Wave:
     @property
     def times_s(self) -> Floats:
         """From the change of waveform, if there was one."""
-        return (np.arange(len(self.output_v)) - self.step) * self.interval_s
+        return (np.arange(len(self.output_v), dtype=np.float64) - self.step) * self.interval_s
 
     @property
     def input_v(self) -> Floats:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -173,8 +172,8 @@ class Run:
             raise InputError("duration_s must be above zero, and settle_s and rate_hz not below.")
         self._check_duration(duration_s)
         rate_hz = max(rate_hz, 20 * signal.frequency_hz if isinstance(signal, Sine) else 0)
-        take = Take(mode, self._playable(signal), max(duration_s, 0.2), settle_s, rate_hz=rate_hz)
-        take = replace(take, before=before and self._playable(before))
+        first = None if before is None else self._playable(before)
+        take = Take(mode, self._playable(signal), max(duration_s, 0.2), settle_s, first, rate_hz)
         waves: dict[str, Wave] = {}
         for probed in self._visit(nodes):
             self._planned_s += settle_s + 1.3 * duration_s
