@@ -1,7 +1,6 @@
 """The `bench` command. Each command imports what it needs when it runs, so help is quick."""
 
 import importlib
-import importlib.util
 import os
 import signal
 import sys
@@ -26,9 +25,8 @@ _COMMANDS = {
 }
 for _panel, _names in _COMMANDS.items():
     for _name in _names:
-        if importlib.util.find_spec(f"bench.cli.{_name}"):
-            _module = importlib.import_module(f"bench.cli.{_name}")
-            app.command(_name, rich_help_panel=_panel)(_module.command)
+        _module = importlib.import_module(f"bench.cli.{_name}")
+        app.command(_name, rich_help_panel=_panel)(_module.command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -39,7 +37,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: bool = typer.Option(False, "--version", callback=_print_version, help="Show it."),
+    version: bool = typer.Option(False, "--version", callback=_print_version, help="Show the version."),
 ) -> None:
     pass
 

@@ -137,8 +137,14 @@ def _tally(record: Record) -> str:
     if not counts:
         return "No limit applies to what was measured."
     sentences = [f"Limits met: {counts[Verdict.PASS]} of {counts.total()}."]
-    for verdict, label in ((Verdict.FAIL, "Failed"), (Verdict.INCONCLUSIVE, "Too close to call")):
-        if names := [check.name for check in record.checks if check.verdict is verdict]:
+    undecided = [check for check in record.checks if check.verdict is Verdict.INCONCLUSIVE]
+    groups = {
+        "Failed": [check for check in record.checks if check.verdict is Verdict.FAIL],
+        "Too close to call": [check for check in undecided if not check.bound],
+        "Beyond what this bench resolves": [check for check in undecided if check.bound],
+    }
+    for label, checks in groups.items():
+        if names := [check.name for check in checks]:
             more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
             sentences.append(f"{label}: {', '.join(names[:_MOST_NAMED])}{more}.")
     if counts[Verdict.NOT_MEASURED]:
