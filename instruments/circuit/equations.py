@@ -119,9 +119,9 @@ class Equations:
             sides[row] -= (seen_v < amplifier.low_v) * (side <= 0)
         return sides
 
-    def solve(self, right: Floats) -> Floats:
+    def solve(self, right: Floats, added: Floats | float = 0.0) -> Floats:
         try:
-            return np.linalg.solve(self.conductance, right).astype(np.float64)
+            return np.linalg.solve(self.conductance + added, right).astype(np.float64)
         except np.linalg.LinAlgError:
             raise CircuitError(
                 "the circuit has no solution: look for sources or op-amp outputs in parallel"

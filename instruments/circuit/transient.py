@@ -16,6 +16,7 @@ from instruments.circuit.equations import Equations, Region, next_region, operat
 from instruments.roles import Floats
 
 _INSTANT_S = 1e-9
+_SHIFT_PER_S = 0.731
 _FORGOTTEN_S = 5e-3
 _PROBING_HZ = 17.0
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 64, 32768
@@ -30,14 +31,20 @@ class Modes:
         sensed = np.array([store.sensed for store in stores]).reshape(-1, size)
         into = np.array([store.size * store.into for store in stores]).reshape(-1, size)
         # Two equal stages in a row would share one mode. Parts per million keep them apart.
-        lag = equations.solve(into.T * (1 + 1e-6 * np.sqrt(np.arange(len(stores)))))
-        constants_s, shapes = np.linalg.eig(sensed @ lag)
-        self.time_constants_s = np.where(abs(constants_s) < _INSTANT_S, 0, constants_s) + 0j
+        into = into.T * (1 + 1e-6 * np.sqrt(np.arange(len(stores))))
+        # An integrator whose loop has opened takes years, and heads for megavolts. Solved at a
+        # small real s and not at DC, it cannot swamp the other modes with its rounding errors.
+        shift = _SHIFT_PER_S * into @ sensed
+        lag, settled = equations.solve(into, shift), equations.solve(equations.sources, shift)
+        shifted_s, shapes = np.linalg.eig(sensed @ lag)
+        left = 1 - _SHIFT_PER_S * shifted_s
+        stretch = 1 / np.where(abs(left) < 1e-14, 1e-14, left)
+        self.time_constants_s = np.where(abs(shifted_s) < _INSTANT_S, 0, shifted_s * stretch) + 0j
         self.shapes = shapes
         self.from_stores = np.linalg.pinv(shapes, rcond=1e-14)
-        self.settled = equations.solve(equations.sources)
-        self.excitation = self.from_stores @ sensed @ self.settled
-        self.lag = lag @ shapes
+        self.excitation = stretch[:, None] * (self.from_stores @ sensed @ settled)
+        self.settled = settled + _SHIFT_PER_S * (lag @ shapes @ self.excitation).real
+        self.lag = lag @ shapes * stretch
 
 
 class Transient:

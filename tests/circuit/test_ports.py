@@ -5,10 +5,12 @@ from bench.config.board import built_in_boards, load_board
 from bench.design import small_signal
 from bench.diagnosis.faults import OPEN, SHORT, Fault
 from bench.diagnosis.prediction import Drive, Predictor, ports_of
+from instruments.circuit.ac import driven_circuit
 from instruments.circuit.elements import Element
 from instruments.circuit.netlist import parse_netlist
 from instruments.circuit.transient import Transient
 from instruments.circuit.variation import with_fault
+from tests.support import run_ngspice
 
 
 @pytest.mark.parametrize("spread", [0.05, 0.9])
@@ -51,3 +53,18 @@ def test_an_amplifier_that_nobody_hears_changes_nothing_and_comes_back():
     np.testing.assert_allclose(transient.advance(sine_v, 1e-3, ["out"]), sine_v[:, 1:], atol=1e-3)
     loud_v = transient.advance(sine_v, 1e-3, ["loud"])
     np.testing.assert_allclose(loud_v, np.clip(100 * sine_v[:, 1:], -13.5, 13.5), atol=0.1)
+
+
+def test_clipping_inside_a_servo_loop_agrees_with_ngspice(ngspice):
+    """While a stage is on its rail, the integrator's time constant is two years."""
+    board = load_board("mit_6101")
+    netlist = board.netlist.replace("R1 battery half 10k", "R1 battery half 1k")
+    commands = ["tran 0.2m 0.3 0 0.2m", "linearize v(out3)", "wrdata out v(out3)"]
+    times_s, expected_v = run_ngspice(
+        netlist, ["VP inp ref SIN(0 2m 5)", "VN inn ref 0"], commands
+    ).T
+    circuit, sources = driven_circuit(parse_netlist(netlist), board.inputs, board.common)
+    inputs_v = np.outer([2e-3, 0], np.sin(2 * np.pi * 5 * times_s))
+    volts = Transient(circuit, sources).advance(inputs_v, 2e-4, ["out3"])[0]
+    assert volts.max() == pytest.approx(8.9, abs=0.01)
+    np.testing.assert_allclose(volts, expected_v[1:], atol=0.05)
