@@ -6,6 +6,8 @@ import statistics
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -14,12 +16,14 @@ from unittest import mock
 import numpy as np
 
 from bench.config.board import built_in_boards, load_board
+from bench.diagnosis.study import study_design
 from bench.diagnosis.suspects import find_suspects
 from bench.engine.procedures import find_procedure
 from bench.engine.session import Session
 from bench.engine.simulation import Simulation
 from instruments.circuit.elements import designator
 from instruments.virtual.bench import Setup
+from tests.diagnosis.responses import analysed, ngspice_response
 
 E12 = (1.0, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3, 3.9, 4.7, 5.6, 6.8, 8.2)
 KINDS = {"open": 0.2, "short": 0.15, "decade": 0.15, "stock": 0.25, "drift": 0.15, "swap": 0.1}
@@ -32,6 +36,7 @@ class Outcome(NamedTuple):
     faults: tuple[str, ...]
     groups: list[tuple[str, ...]]
     cpu_s: float
+    seed: int
 
     def is_within(self, groups):
         """A swap counts only if one group has both parts."""
@@ -81,27 +86,33 @@ def on_the_bench(board, faults, seed):
 
 
 def from_ngspice(board, faults, seed):
-    from tests.diagnosis.responses import analysed, ngspice_response
-
     response = ngspice_response(board, faults, seed)
     started_s = time.process_time()
     record = analysed(board, response)
     return record.verdict, record.suspects, time.process_time() - started_s
 
 
-def failures(measure, each, first_seed, others):
-    """Draws faults until `each` have failed on each board. `others` counts the other verdicts."""
-    for number, name in enumerate(built_in_boards()):
-        board, found = load_board(name), 0
-        for seed in count(first_seed):
-            kind, faults = draw_fault(board, np.random.default_rng([number, seed]))
-            verdict, suspects, cpu_s = measure(board, faults, seed)
-            if verdict != "FAIL":
-                others[verdict] += 1
-                continue
-            yield Outcome(name, kind, faults, [suspect.parts for suspect in suspects], cpu_s)
-            if (found := found + 1) == each:
-                break
+def failures(measure, each, first_seed, name):
+    """Draws faults until `each` have failed on a board. Also counts the other verdicts."""
+    board, number = load_board(name), list(built_in_boards()).index(name)
+    outcomes, others = [], Counter()
+    for seed in count(first_seed):
+        kind, faults = draw_fault(board, np.random.default_rng([number, seed]))
+        verdict, suspects, cpu_s = measure(board, faults, seed)
+        if verdict == "FAIL":
+            outcomes.append(Outcome(name, kind, faults, [s.parts for s in suspects], cpu_s, seed))
+        else:
+            others[verdict] += 1
+        if len(outcomes) == each:
+            return outcomes, others
+
+
+def on_every_board(measure, total, arguments):
+    boards = list(built_in_boards())
+    work = partial(failures, measure, -(-total // len(boards)), arguments.seed)
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        outcomes, others = zip(*pool.map(work, boards), strict=True)
+    return [each for own in outcomes for each in own], sum(others, Counter())
 
 
 def row(label, outcomes):
@@ -115,8 +126,6 @@ def row(label, outcomes):
 
 
 def monte_carlo_s(name):
-    from bench.diagnosis.study import study_design
-
     started_s = time.process_time()
     study_design(load_board(name), count=10_000, seed=0)
     return time.process_time() - started_s
@@ -127,24 +136,25 @@ def main():
     parser.add_argument("--count", type=int, default=300, help="failed boards on the bench")
     parser.add_argument("--ngspice", type=int, default=100, help="failed boards from ngspice")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=2, help="processes")
     arguments = parser.parse_args()
-    boards, others = len(built_in_boards()), Counter()
     print(
         "| Faults | Failed | In first group | In first three | Median group | Largest | Slowest, s |"
     )
     print("|---|---|---|---|---|---|---|\n| Target | 300 | 90% | 98% | 3 | | 1 |")
-    outcomes = list(failures(on_the_bench, -(-arguments.count // boards), arguments.seed, others))
+    outcomes, others = on_every_board(on_the_bench, arguments.count, arguments)
     row("All, through the virtual bench", outcomes)
     for field in ("board", "kind"):
         for label in sorted({getattr(each, field) for each in outcomes}):
             row(label, [each for each in outcomes if getattr(each, field) == label])
     if arguments.ngspice:
-        each = -(-arguments.ngspice // boards)
-        spiced = list(failures(from_ngspice, each, arguments.seed, Counter()))
+        spiced, _ = on_every_board(from_ngspice, arguments.ngspice, arguments)
         row("ngspice's gains, without DC levels", spiced)
         outcomes += spiced
     print("\nFaults that did not fail:", ", ".join(f"{n} {v}" for v, n in others.most_common()))
-    missed = [f"{o.board} {' '.join(o.faults)}" for o in outcomes if not o.is_within(3)]
+    missed = [
+        f"{o.board} {' '.join(o.faults)} (seed {o.seed})" for o in outcomes if not o.is_within(3)
+    ]
     print("Not in the first three groups:", "; ".join(missed) or "none")
     slowest_s = max(map(monte_carlo_s, built_in_boards()))
     print(f"10,000 Monte Carlo boards of the slowest design: {slowest_s:.1f} s (target: 10)")

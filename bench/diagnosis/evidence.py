@@ -26,7 +26,7 @@ _MODEL = np.array([0.004, 0.02])  # no netlist is the board
 _STRAYS = 0.15  # of the design's common-mode gain, which rests on what no schematic shows
 _ROUGH = 0.04
 _OUTLYING = 3.0
-_CLIPPED = 0.2
+_CLIPPED, _UPSET = 0.2, 0.3
 _BELOW_BOUND, _BOUND_EDGE = 0.5, 0.35
 _LEVEL_V, _LEVEL_SHARE = 0.1, 0.05
 
@@ -85,6 +85,7 @@ class Evidence:
         strays = _STRAYS * (self._m == COMMON) * leakage[self._f, self._n] * differential
         distortion = np.nan_to_num(self.spurious)[self._n] * (self._m == DIFFERENTIAL)
         clipped = _CLIPPED * np.sqrt(clipping) * np.minimum(abs(gains), 3)
+        clipped += _UPSET * (self._m == COMMON) * np.sqrt(prediction.upset[:, self._f, self._n])
         loose = _MODEL[self._m] ** 2 + strays**2 + clipped**2 + np.minimum(distortion / 2, 0.5) ** 2
         loose += (_ROUGH * is_rough[:, None]) ** 2 + _OUTLYING**2 * self.is_outlier
         # Clipping also takes much the same share from all of a node's gains.

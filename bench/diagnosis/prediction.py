@@ -46,6 +46,7 @@ class Prediction:
     gains: Complexes  # by frequency, node and mode
     slopes: Complexes  # of the gains, with the logarithm of each part's value
     clipping: Floats  # the share of each gain that clipping has taken
+    upset: Floats  # by frequency and node, 0 to 1: how far clipping unbalances the common mode
     levels_v: Floats  # by node
     level_spreads_v: Floats  # from the parts' tolerances and the amplifiers' offsets
 
@@ -71,6 +72,9 @@ class Predictor:
         # A driver that clips hides the signal from those after it, so it is dealt with first.
         reach = abs(ports.transfer[1:, ports.driver_rows, ports.driver_columns])
         self._feels = reach[0] > 1e-3 * reach[0].diagonal()  # whether a row feels a column
+        self._is_buffer = abs(abs(ports.transfer[1, ports.driver_rows, COMMON]) - 1) < 0.3
+        heard = abs(ports.transfer[1:, ports.nodes, ports.driver_columns])
+        self._hears = (heard > 1e-3).any(axis=0)
         self._order = np.argsort((reach[-1] > 1e-3 * reach[-1].diagonal()).sum(1), kind="stable")
 
     def predict(self, faults: Sequence[Fault]) -> Prediction:
@@ -85,11 +89,11 @@ class Predictor:
                     stuck_v[index, number] = stuck_level_v(driver, fault.stuck)
         variants = self._vary(faults, stuck_v)
         unclipped = variants.block(ports.nodes, ports.modes)[:, 1:]
-        wound_up_v = self._clip(variants, ~np.isnan(stuck_v))
+        wound_up_v, upset = self._clip(variants, ~np.isnan(stuck_v))
         if not np.isnan(wound_up_v).all():
             stuck_v = np.fmin(stuck_v, wound_up_v)
             variants = self._vary(faults, stuck_v)
-            self._clip(variants, ~np.isnan(stuck_v))
+            _, upset = self._clip(variants, ~np.isnan(stuck_v))
 
         seen = variants.block(slice(ports.input_row + 1), slice(None))
         loading = np.ones((*seen.shape[:2], 1, 2), np.complex128)
@@ -104,6 +108,7 @@ class Predictor:
             gains * loading[:, 1:],
             slopes[:, 1:],
             np.minimum(abs(gains - unclipped) / largest, 1),
+            upset,
             seen[:, 0, :, DIFFERENTIAL].real,
             np.hypot(
                 np.linalg.norm(slopes[:, 0, :, DIFFERENTIAL].real * self.tolerances, axis=2),
@@ -124,14 +129,16 @@ class Predictor:
                 variants.hold_driver(which, driver, nothing, stuck_v[which, driver])
         return variants
 
-    def _clip(self, variants: Variants, is_held: NDArray[np.bool_]) -> Floats:
+    def _clip(self, variants: Variants, is_held: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         """An amplifier passes the share of its swing that lies between its rails.
 
         A servo winds up to its rail once a stage in its loop clips, and so changes how that stage
-        clips. The levels of such drivers are returned, to be taken as stuck in a second try.
+        clips. The levels of such drivers are returned, to be taken as stuck in a second try,
+        and so is `Prediction.upset`.
         """
         ports, drive = self.ports, self._drive
         wound_up_v, has_clipped = np.full(is_held.shape, np.nan), np.zeros_like(is_held)
+        upset = np.zeros((len(is_held), len(ports.laplace) - 1, ports.nodes.stop))
         for index in np.tile(self._order, 2):  # twice, for the loops that span several amplifiers
             row = ports.driver_rows.start + index
             outputs = variants.block(slice(row, row + 1), ports.modes)[:, :, 0]
@@ -144,10 +151,16 @@ class Predictor:
             passed -= _share_below((low_v - level_v)[:, None, None] / peaks_v)
             which = np.flatnonzero((passed < 0.999).any(axis=(1, 2)) & ~is_held[:, index])
             if len(which):
+                passed, mean_v = passed[which], np.clip(level_v[which], low_v, high_v)
+                # The level moves only if it is itself beyond a rail. A servo undoes anything less.
+                is_inside = mean_v == level_v[which]
                 swing_v = np.outer(peaks_v[which, 0, DIFFERENTIAL], np.linspace(-0.8, 0.8, 16))
-                mean_v = np.clip(level_v[which, None] + swing_v, low_v, high_v).mean(axis=1)
-                passed = passed[which]
-                passed[:, 0, COMMON] = 0
+                swung_v = np.clip(level_v[which, None] + swing_v, low_v, high_v).mean(axis=1)
+                mean_v[~is_inside], passed[is_inside, 0] = swung_v[~is_inside], 1
+                share = passed[:, 1:, COMMON, None] * self._hears[:, index]
+                upset[which] = np.maximum(upset[which], 4 * share * (1 - share))
+                if self._is_buffer[index]:  # its twin clips alike, and the next stage cancels that
+                    passed[is_inside, :, COMMON] = 1
                 added_v = mean_v - passed[:, 0, DIFFERENTIAL] * level_v[which]
                 variants.hold_driver(which, index, passed, added_v)
                 is_in_loop = (has_clipped[which] & self._feels[:, index]).any(axis=1)
@@ -155,7 +168,7 @@ class Predictor:
                 wound_up_v[which[is_wound_up]] = np.nan
                 wound_up_v[which[is_wound_up], index] = mean_v[is_wound_up]
                 is_held[which, index] = has_clipped[which, index] = True
-        return wound_up_v
+        return wound_up_v, upset
 
 
 def _rails_v(driver: Part) -> tuple[float, float]:
