@@ -138,9 +138,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2, help="processes")
     arguments = parser.parse_args()
-    print(
-        "| Faults | Failed | In first group | In first three | Median group | Largest | Slowest, s |"
-    )
+    print("| Faults | Failed | First group | First three | Median group | Largest | Slowest, s |")
     print("|---|---|---|---|---|---|---|\n| Target | 300 | 90% | 98% | 3 | | 1 |")
     outcomes, others = on_every_board(on_the_bench, arguments.count, arguments)
     row("All, through the virtual bench", outcomes)

@@ -17,7 +17,8 @@ _PIN_ORDERS = {
         "plus minus vcc vee out nc",
         "out_a minus_a plus_a vee plus_b minus_b out_b vcc",
         "nc minus plus vee nc out vcc nc",
-        "out_a minus_a plus_a vcc plus_b minus_b out_b out_c minus_c plus_c vee plus_d minus_d out_d",
+        "out_a minus_a plus_a vcc plus_b minus_b out_b "
+        "out_c minus_c plus_c vee plus_d minus_d out_d",
     ),
     "inamp": (
         "plus minus rga rgb ref out",
