@@ -9,5 +9,13 @@ class LinkError(InstrumentError):
     """An instrument could not be reached, or did not answer in time."""
 
 
+class StrayLineError(LinkError):
+    """A whole line of text came where a block of samples was due."""
+
+    def __init__(self, message: str, line: bytes) -> None:
+        super().__init__(message)
+        self.line = line
+
+
 class CaptureError(InstrumentError):
     """A capture was stale, short or empty. Another attempt may succeed."""

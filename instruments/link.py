@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from instruments.clock import Clock
-from instruments.errors import InstrumentError, LinkError
+from instruments.errors import InstrumentError, LinkError, StrayLineError
 from instruments.port import Port
 from instruments.transcript import Entry, Kind, Transcript
 
@@ -48,7 +48,8 @@ class Link:
         self._exchange(partial(self._command, message))
 
     def query(self, command: str) -> str:
-        return self._query(command.encode("ascii") + b"\n", "line", self._line).decode("latin-1")
+        message = command.encode("ascii") + b"\n"
+        return self._query(message, "line", lambda port: port.read_line()).decode("latin-1")
 
     def query_until(self, message: bytes, prompt: bytes) -> str:
         """For a serial console: send a message as it is, and read up to the end of its prompt."""
@@ -123,19 +124,23 @@ class Link:
         else:
             if self._identity and not self._is_in_step:
                 self.note("line", self._identify())
-            reply = read(self._send(message))
+            reply = self._read_past_identities(self._send(message), read)
         self.note(kind, reply)
         self._unconfirmed = []
         return reply
 
-    def _line(self, port: Port) -> bytes:
-        line = port.read_line()
+    def _read_past_identities(self, port: Port, read: Callable[[Port], bytes]) -> bytes:
+        """They answer earlier attempts to get back in step."""
         for _ in range(MOST_RECONNECTS):
-            if not self._identity or line != self._identity:
-                break
-            self.note("stale", line)  # it answers an earlier attempt to get back in step
-            line = port.read_line()
-        return line
+            try:
+                reply = read(port)
+                if not self._identity or reply != self._identity:
+                    return reply
+            except StrayLineError as error:
+                if error.line != self._identity:
+                    raise
+            self.note("stale", self._identity)
+        raise LinkError("its address answers everything with its identity. Restart it.")
 
     def _identify(self) -> bytes:
         """At first contact too: a program that was killed may have left a reply behind."""

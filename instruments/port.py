@@ -9,9 +9,9 @@ from typing import Any, Protocol
 
 import pyvisa
 
-from instruments.errors import LinkError
+from instruments.errors import LinkError, StrayLineError
 
-_LONGEST_BLOCK_PREFIX = 64
+_LONGEST_BLOCK_PREFIX = 200
 _LONGEST_CONSOLE_REPLY = 1000
 _MOST_BLANK_LINES = 4
 _TERMINATOR_WAIT_S = 0.2
@@ -142,7 +142,7 @@ class VisaPort:
             while not prefix.endswith(b"#"):
                 prefix += self._visa.read_bytes(1)
                 if len(prefix) > _LONGEST_BLOCK_PREFIX or prefix.lstrip().endswith(b"\n"):
-                    raise _BadReplyError(f"sent {prefix!r} where a block of samples was due")
+                    raise _NoBlockError(prefix)
             length = int(self._visa.read_bytes(int(self._visa.read_bytes(1))))
             self._visa.read_termination = None
             data = bytes(self._visa.read_bytes(length))
@@ -170,6 +170,8 @@ class VisaPort:
     def _explained(self) -> Iterator[None]:
         try:
             yield
+        except _NoBlockError as error:
+            raise StrayLineError(f"{self._resource} {self._cause(error)}", error.line) from error
         except Exception as error:  # pyvisa-py raises even plain Exception
             self._has_failed = True
             if _is_time_out(error) and self._visa is not None and not self._is_stream:
@@ -209,6 +211,12 @@ class _BadReplyError(Exception):
     pass
 
 
+class _NoBlockError(_BadReplyError):
+    def __init__(self, reply: bytes) -> None:
+        super().__init__(f"sent {reply[:40]!r} where a block of samples was due")
+        self.line = reply.strip()
+
+
 def _is_time_out(error: Exception) -> bool:
     status = getattr(error, "error_code", None)
     return isinstance(error, TimeoutError) or status == pyvisa.constants.StatusCode.error_timeout
@@ -221,7 +229,7 @@ def _first_line(error: Exception) -> str:
 def _unwrap(message: bytes) -> bytes:
     mark = message.find(b"#", 0, _LONGEST_BLOCK_PREFIX)
     if mark < 0:
-        raise _BadReplyError(f"sent {message[:40]!r} where a block of samples was due")
+        raise _NoBlockError(message)
     start = mark + 2 + int(message[mark + 1 : mark + 2])
     length = int(message[mark + 2 : start])
     if len(message) < start + length:

@@ -96,13 +96,21 @@ class Plausibility:
         board = self.design.board
         if self.design.model is None:
             return math.isclose(frequency_hz, board.reference_hz)
-        return not (board.notch_hz and 0.5 < frequency_hz / board.notch_hz < 2)
+        is_on_a_flank = board.notch_hz and 0.5 < frequency_hz / board.notch_hz < 2
+        return frequency_hz == board.notch_hz or not is_on_a_flank
 
     def _errors(self, node: str, expected: Complexes) -> Complexes:
         errors = []
-        for gain, wanted in zip(self._measured[node], expected, strict=True):
+        for frequency_hz, gain, wanted in zip(
+            self._hz, self._measured[node], expected, strict=True
+        ):
             error = complex(math.log(max(nominal(gain.magnitude), 1e-12) / abs(wanted)))
-            if gain.is_bound:
+            if frequency_hz == self.design.board.notch_hz:
+                # Its depth and phase hang on the tolerances. Ask only whether there is a notch.
+                floor = _MISSING * abs(expected).max()
+                seen = max(nominal(gain.magnitude), floor)
+                error = complex(math.log(seen / max(abs(wanted), floor)))
+            elif gain.is_bound:
                 error = complex(min(error.real, 0))
             elif gain.phase_rad is not None and self.design.model is not None:
                 error += 1j * wrap(nominal(gain.phase_rad) - cmath.phase(wanted))
@@ -132,7 +140,8 @@ class Plausibility:
             fix = fix if self.station.fixture.has_relays else "Rewire it when the run asks you to."
             yield (
                 "The board responds alike in differential and common mode, so the fixture did not "
-                f"change over. {fix}"
+                f"change over. {fix} (A board whose CMRR is just "
+                f"{20 * math.log10(nominal(self.divider)):.1f} dB looks the same: try another.)"
             )
 
     def _ends_alike(self, node: str) -> bool:
