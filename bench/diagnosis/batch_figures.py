@@ -59,7 +59,7 @@ def columns(board: Board, solve: Solver) -> list[Column]:
 def _figures(board: Board, solve: Solver) -> Iterator[Measurement]:
     named_hz = [f for limit in board.limits for f in (*limit.at_hz, limit.relative_to_hz) if f]
     frequencies_hz = sorted({*board.frequencies_hz, board.reference_hz, *named_hz})
-    gains = abs(solve(frequencies_hz, slice(None))) + _NOTHING
+    gains: Floats = np.asarray(abs(solve(frequencies_hz, slice(None))) + _NOTHING)
     references = gains[:, frequencies_hz.index(board.reference_hz), :, DIFFERENTIAL]
     for stage, node in enumerate(board.nodes):
         before = references[:, stage - 1] if stage else 1
@@ -85,14 +85,14 @@ def _corners_hz(board: Board, solve: Solver, references: Floats, outward_hz: Flo
         gains = abs(solve(frequencies_hz.tolist(), boards)[:, :, -1, DIFFERENTIAL]) + _NOTHING
         return np.asarray((references[boards, None] / gains) ** 2)
 
-    def first_past(loss: Floats) -> Floats:
-        return np.where((loss >= 2).any(axis=1), (loss >= 2).argmax(axis=1), loss.shape[1] - 1)
+    def first_past(loss: Floats) -> NDArray[np.intp]:
+        return np.asarray(np.c_[loss[:, :-1] >= 2, np.ones(len(loss))].argmax(axis=1))
 
     if len(references) > 10 * _PILOTS:  # a few boards show where the rest must be looked at
         past = first_past(losses(grid_hz, slice(_PILOTS)))
         grid_hz = grid_hz[max(int(past.min()) - 2, 0) : int(past.max()) + 2]
     loss = losses(grid_hz, slice(None))
-    past = np.maximum(first_past(loss), 1).astype(int)
+    past = np.maximum(first_past(loss), 1)
     # A maximally flat filter is a straight line on these axes.
     near, far = np.log(np.maximum(np.take_along_axis(loss, np.c_[past - 1, past], 1) - 1, 0.05)).T
     share = np.where(far >= 0, np.clip(-near / np.maximum(far - near, _NOTHING), -1, 1), 1)

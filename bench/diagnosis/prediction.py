@@ -74,7 +74,7 @@ class Predictor:
         self._feels = reach[0] > 1e-3 * reach[0].diagonal()  # whether a row feels a column
         self._is_buffer = abs(abs(ports.transfer[1, ports.driver_rows, COMMON]) - 1) < 0.3
         heard = abs(ports.transfer[1:, ports.nodes, ports.driver_columns])
-        self._hears = (heard > 1e-3).any(axis=0)
+        self._hears = heard.max(axis=0) > 1e-3
         self._order = np.argsort((reach[-1] > 1e-3 * reach[-1].diagonal()).sum(1), kind="stable")
 
     def predict(self, faults: Sequence[Fault]) -> Prediction:

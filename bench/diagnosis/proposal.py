@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import tomlkit
-from tomlkit.items import Table
+from tomlkit.items import InlineTable
 
 from bench.config.board import Board, built_in_boards
 from bench.config.text import read_text
@@ -66,7 +66,7 @@ def write_board(
     if not board.limits:
         document["limits"] = limit_tables(usual_limits(board), proposals)
     for proposal in proposals if board.limits else ():
-        _set_bounds(document["limits"][proposal.limit - 1], proposal)  # type: ignore[index]
+        _set_bounds(document["limits"][proposal.limit - 1], proposal)
     write_new(files | {target: f"# Limits proposed from {basis}.\n{tomlkit.dumps(document)}"})
 
 
@@ -101,7 +101,7 @@ def write_new(files: dict[Path, str]) -> None:
             raise InputError(f"Cannot write {path}: {error.strerror}. Check the path.") from None
 
 
-def _set_bounds(table: Table, proposal: Proposal) -> None:
+def _set_bounds(table: Any, proposal: Proposal) -> None:
     """The old bounds stay in a comment, with whatever was said of them."""
     old = {key: table.item(key) for key in ("tolerance", "low", "high") if key in table}
     notes = {k: f"was {k} = {v.as_string()} {v.trivia.comment}".strip() for k, v in old.items()}
@@ -110,6 +110,6 @@ def _set_bounds(table: Table, proposal: Proposal) -> None:
             table[side] = bound
         else:
             table.add(side, bound)
-        if isinstance(table, Table):  # an inline table has no room for a comment
+        if not isinstance(table, InlineTable):  # an inline table has no room for a comment
             table.item(side).comment(notes.get(side) or notes["tolerance"])
     table.pop("tolerance", None)

@@ -86,8 +86,9 @@ def study_design(board: Board, count: int, seed: int, margin: float = DEFAULT_MA
     except CircuitError as error:
         raise InputError(f"The netlist of {board.name}: {error}.") from None
     spreads = [
-        _spread(column, *np.quantile(column.values, [_TAIL, 1 - _TAIL]), parts)
+        _spread(column, least, most, parts)
         for column, parts in zip(simulated, shares, strict=True)
+        for least, most in [np.quantile(column.values, [_TAIL, 1 - _TAIL])]
     ]
     ranges = [
         _with_margin(spread, board.limits[column.limit], margin)
@@ -193,7 +194,7 @@ def _escapes(board: Board, circuit: Circuit) -> tuple[int, list[Escape], bool]:
     for column in columns(board, lambda *at: np.concatenate([p.gains for p in predict(*at)])):
         passes &= column.passes
     clipping = np.concatenate([p.clipping for p in predict([board.reference_hz], slice(None))])
-    clips = (clipping[..., DIFFERENTIAL] > _CLIPS).any(axis=(1, 2))
+    clips = clipping[..., DIFFERENTIAL].max(axis=(1, 2)) > _CLIPS
     if any(limit.family == "spurious_percent" for limit in board.limits):
         passes &= ~clips
     escapes = [

@@ -21,8 +21,7 @@ _SLIGHT = 0.1  # a value this near its own is told as a percentage
 
 
 def quantity(value: float, unit: str, digits: int = 3) -> str:
-    with Quantity.prefs(map_sf={"u": "µ"}):
-        return str(Quantity(value, unit).render(prec=digits - 1))
+    return str(Quantity(value, unit).render(prec=digits - 1)).replace(" u", " µ")
 
 
 def listed(words: Sequence[str], conjunction: str = "and") -> str:

@@ -141,7 +141,7 @@ class SignalPath:
         matters = reach[[isinstance(driver, Amplifier) for driver in ports.drivers]] > 1e-6
         most_vpp = np.vstack([(4 / 3 * room_v / (gains + 1e-30))[matters], _MOST_VPP]).min(axis=0)
         steps_vpp = np.array([float(f"{d}e{power}") for power in range(-5, 1) for d in (1, 2, 5)])
-        return steps_vpp[np.maximum(np.searchsorted(steps_vpp, most_vpp, "right") - 1, 0)]
+        return np.asarray(steps_vpp[np.searchsorted(steps_vpp[1:], most_vpp, "right")])
 
     def rejects_common_mode(self) -> bool:
         return self._leakage(self._output) < 0.1

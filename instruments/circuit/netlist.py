@@ -48,9 +48,9 @@ def parse_netlist(
 def supply_levels_v(parts: Collection[Part]) -> dict[str, float]:
     """The nodes that DC sources hold, directly or through a choke or a small resistor."""
     elements = [part for part in parts if isinstance(part, Element)]
-    sources = [(*e.nodes, e.value) for e in elements if e.kind == "V"]
+    sources = [(e.nodes[0], e.nodes[1], e.value) for e in elements if e.kind == "V"]
     feeds = [
-        (*e.nodes, 0.0)
+        (e.nodes[0], e.nodes[1], 0.0)
         for e in elements
         if GROUND not in e.nodes and (e.kind == "L" or (e.kind == "R" and e.value <= _FEED_OHM))
     ]

@@ -84,6 +84,7 @@ class Transient:
         count, watched = inputs_v.shape[1] - 1, len(amplifiers)
         volts = np.empty((len(nodes), count))
         done, stride, tried = 0, _LONGEST_STRIDE, {self._region}
+        is_straddling = False
         while done < count:
             stretch = _Stretch(self, inputs_v[:, done : done + stride + 1], step_s)
             values = stretch.values(rows)
@@ -96,12 +97,14 @@ class Transient:
             moved = np.flatnonzero((sides != present[:, None]).any(axis=0))
             good = int(moved[0]) if len(moved) else values.shape[1]
             region = next_region(self._region, sides[:, good]) if len(moved) else self._region
-            if good == 0 and region in tried:
-                good = 1  # the crossing lies within this step, so neither side fits it
+            if good == 0 and (is_straddling or region in tried):
+                # The crossing lies within this step, so neither side fits it. Take it on the rails.
+                region = next_region(self._region, np.where(present != 0, present, sides[:, 0]))
+                is_straddling, good = True, int(region == self._region)
             if good:
                 volts[:, done : done + good] = values[2 * watched :, :good]
                 self.stored = stretch.stored_after(good)
-                done, tried = done + good, set()
+                done, tried, is_straddling = done + good, set(), False
             tried.add(self._region)
             self._region = region
             stride = min(max(4 * good, _SHORTEST_STRIDE), _LONGEST_STRIDE)
