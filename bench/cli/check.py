@@ -28,7 +28,7 @@ def command(
         for step in StationCheck(rack, chosen, prompt).steps():
             outcomes.add(step.outcome)
             outcome = typer.style(f"{step.outcome:<8}", fg=_COLOURS[step.outcome])
-            typer.echo(f"{outcome}  {step.name:<22} {step.detail}")
+            typer.echo(f"{outcome}  {step.name:<24} {step.detail}")
         name = f"Station {session.station.name}{' (simulated)' * rack.is_simulated}"
     if "failed" in outcomes:
         typer.echo(f"{name} is not ready. docs/troubleshooting.md has more on each cause.")

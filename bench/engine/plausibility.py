@@ -19,6 +19,7 @@ from bench.config.station import NO_SWITCH, Station
 from bench.design import Design
 from instruments.circuit.ac import Complexes
 from instruments.modes import Mode
+from instruments.roles import Floats
 
 # A misfit is the rms of log(measured / expected): nepers of gain, and radians of phase.
 _FITS = 0.25  # more than tolerances and an uncalibrated scope give together
@@ -259,5 +260,5 @@ class Plausibility:
         return cmath.isclose(dm_out * cm_in, cm_out * dm_in, rel_tol=0.2, abs_tol=1e-9)
 
 
-def _rms(values: Complexes) -> float:
+def _rms(values: Complexes | Floats) -> float:
     return float(np.sqrt(np.mean(abs(values) ** 2)))

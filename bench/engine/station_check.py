@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from bench.acquire.meter import Meter, Reading, Stimulus
+from bench.acquire.meter import Meter, Stimulus
 from bench.acquire.rack import Rack
 from bench.acquire.ranging import Span
+from bench.acquire.reading import Reading
 from bench.acquire.recorder import SHORTEST_RECORD_S, Recorder
 from bench.acquire.source import Source
 from bench.acquire.sweep import Sweeper
@@ -124,17 +125,22 @@ class StationCheck:
         source = self._meter.source
         return min(source.level_vpp(m) * source.attenuation(m) for m in self._stimulus_modes())
 
+    def _stimulus_span(self, swing_vpp: float) -> Span:
+        """On a single-supply board, the fixture's ground is above the scope's."""
+        level_v = self._meter.design.dc_level_v(self.board.common)
+        return Span(level_v, level_v).widened(swing_vpp / 2)
+
     def _noise_floor(self) -> tuple[Outcome, str]:
         meter = self._meter
-        recording = meter.recorder.record({STIMULUS: Span(-2e-3, 2e-3)}, SHORTEST_RECORD_S)
+        recording = meter.recorder.record({STIMULUS: self._stimulus_span(4e-3)}, SHORTEST_RECORD_S)
         rms_v, most_v = (
             float(recording.traces[STIMULUS].volts.std()),
             _MOST_NOISE * self._level_vpp(),
         )
-        seen = f"{rms_v * 1e3:.2g} mV rms on the stimulus channel, with the generator off."
+        seen = f"{rms_v * 1e3:.1f} mV rms on the stimulus channel, with the generator off."
         if rms_v > most_v:
             return "failed", (
-                f"{seen} That is above {most_v * 1e3:.2g} mV. Check that the probe and its ground "
+                f"{seen} That is above {most_v * 1e3:.1f} mV. Check that the probe and its ground "
                 "clip are on the fixture's input."
             )
         return "ok", seen
@@ -148,14 +154,16 @@ class StationCheck:
         meter = self._meter
         level_vpp = self._level_in_vpp(mode)
         meter.source.apply(mode, Sine(frequency_hz, level_vpp / meter.source.attenuation(mode)))
-        span = Span(-level_vpp / 2, level_vpp / 2).stretched(1.1)
+        span = self._stimulus_span(1.1 * level_vpp)
         recording = meter.recorder.record({STIMULUS: span}, 5 / frequency_hz, frequency_hz)
         trace, channel = recording.traces[STIMULUS], recording.channels[STIMULUS]
         model = ToneModel(len(trace.volts), recording.interval_s, [frequency_hz])
         model.lock_to_stimulus(trace.volts)
         fit = model.fit(trace.volts, trace.step_v)
         seen_vpp, clock_ratio = 2 * abs(fit.tones[0].phasor_v), model.clock_ratio
-        if fit.residual_v.std() > 0.05 * level_vpp + 1e-3:  # too far off to lock to
+        if (
+            fit.residual_v.std() > 0.05 * level_vpp + 2 * trace.step_v + 1e-3
+        ):  # too far off to lock to
             spectrum = abs(np.fft.rfft(trace.volts - trace.volts.mean(), 16 * len(trace.volts)))
             strongest_hz = spectrum.argmax() / (16 * len(trace.volts) * recording.interval_s)
             seen_vpp, clock_ratio = 8**0.5 * trace.volts.std(), strongest_hz / frequency_hz

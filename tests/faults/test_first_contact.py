@@ -86,7 +86,9 @@ def check(*mishaps, board="chalmers", **setup):
         return steps, bench.clock.now_s()
 
 
-@pytest.mark.parametrize("setup", [{}, {"switch": "manual", "scope_channels": 2}])
+@pytest.mark.parametrize(
+    "setup", [{}, {"switch": "manual", "scope_channels": 2}, {"board": "mit_6101"}]
+)
 def test_check_proves_a_good_station_within_a_minute(setup):
     steps, bench_time_s = check(**setup)
     assert {step.outcome for step in steps} <= {"ok", "unproven"}

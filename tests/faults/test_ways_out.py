@@ -215,3 +215,17 @@ def test_a_station_that_fails_does_not_fall_back_to_the_virtual_bench():
             record, _ = session.run(find_procedure("production"))
     assert (record.verdict, record.simulated, record.points) == ("ERROR", False, ())
     assert resource in record.error
+
+
+def test_the_supply_goes_off_though_the_generator_is_lost():
+    with impatient_session("results", supply="rigol_dp832") as session:
+        bench = session.virtual_bench
+
+        def steps(run):
+            assert bench.rig.setting.powered
+            befall(bench, "unplugged", "generator")
+            another_point(run)
+
+        record, _ = session.run(find_procedure(steps))
+        assert "The generator at" in record.error
+        assert not bench.rig.setting.powered
