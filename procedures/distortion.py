@@ -44,10 +44,19 @@ def distortion(run: Run) -> None:
 
     run.judge(_largest(is_clean, usual_vpp, run.largest_vpp(Mode.DIFFERENTIAL)), low=usual_vpp)
     levels_mv = [1e3 * level for level in sorted(seen)]
-    shares = {last: (levels_mv, [seen[level].thd_percent or math.nan for level in sorted(seen)])}
+    shares = {
+        label: (
+            levels_mv,
+            [
+                each.thd_percent if each.thd_percent and each.thd_bound == bound else math.nan
+                for _, each in sorted(seen.items())
+            ],
+        )
+        for label, bound in ((last, None), (f"{last}, at most: lost in noise", "upper"))
+    }
     gains = {last: (levels_mv, [seen[level].output_vpp / level for level in sorted(seen)])}
     run.plot("Distortion against level", "Input (mVpp)", "THD (%)", shares, "log_log")
-    run.plot("Gain against level", "Input (mVpp)", "Gain (V/V)", gains, "log_x")
+    run.plot("Gain against level", "Input as set (mVpp)", "Gain (V/V)", gains, "log_x")
 
 
 def _largest(is_clean: Callable[[float], bool], usual_vpp: float, most_vpp: float) -> Measurement:

@@ -39,7 +39,7 @@ def ecg_playback(run: Run) -> None:
     played = run.board.recording.name if run.board.recording else "the test beat"
     swing_mv = 1e3 * (seen.input_v.max() - seen.input_v.min())
     run.note(f"Played {played} at {swing_mv:.2g} mVpp.")
-    shown = slice(0, round(5 / wave.interval_s), max(round(2e-3 / wave.interval_s), 1))
+    shown = slice(0, round(6 / wave.interval_s), max(round(2e-3 / wave.interval_s), 1))
     traces = {"Input": seen.input_v, f"{last}, over its gain": seen.output_v}
     run.plot(
         "ECG playback",

@@ -2,11 +2,18 @@ from bench import Measurement, Mode, Pattern, Run, procedure
 
 HEIGHT_V, WIDTH_S = 3e-3, 0.1
 PERIOD_S = 20.0  # pulses in quicker succession would add their tails
-PULSE = Pattern([0, 0, WIDTH_S, WIDTH_S, PERIOD_S], [0, HEIGHT_V, HEIGHT_V, 0, 0])
+
+
+def period_s(run: Run) -> float:
+    return min(PERIOD_S, max(1 / run.lowest_frequency_hz, PERIOD_S / 2))
+
+
+def pulses(run: Run) -> Pattern:
+    return Pattern([0, 0, WIDTH_S, WIDTH_S, period_s(run)], [0, HEIGHT_V, HEIGHT_V, 0, 0])
 
 
 def needs(run: Run) -> None:
-    run.require((Mode.DIFFERENTIAL, PULSE))
+    run.require((Mode.DIFFERENTIAL, pulses(run)))
 
 
 @procedure(modes=[Mode.DIFFERENTIAL])
@@ -17,7 +24,12 @@ def impulse(run: Run) -> None:
         return
     last, settle_s = run.board.nodes[-1], 6 * run.time_constant_s
     waves = run.capture(
-        Mode.DIFFERENTIAL, PULSE, PERIOD_S + 1, nodes=[last], settle_s=settle_s, rate_hz=5000
+        Mode.DIFFERENTIAL,
+        pulses(run),
+        period_s(run) + 1,
+        nodes=[last],
+        settle_s=settle_s,
+        rate_hz=5000,
     )
     pulse = waves[last].pulse(run.board.reference_hz)
     # Both figures grow with the pulse's area, which the generator's steps make slightly wrong.

@@ -79,9 +79,8 @@ def _find_saturation(run: Run, most_v: float) -> None:
             run.judge(Measurement(name, most_v, "V", bound="lower"), low=STANDARD_V)
         else:
             run.judge(Measurement(name, knee_v, "V"), low=STANDARD_V)
-        shown = wave.input_v.argsort()[:: max(len(wave.input_v) // 150, 1)]
-        curves[node] = 1e3 * wave.input_v[shown], wave.output_v[shown]
-    run.plot("Output against offset", "Offset (mV)", "Output (V)", curves)
+        curves[node] = wave.transfer()
+    run.plot("Output against offset", "Offset (V)", "Output (V)", curves)
 
 
 def _ramp(peak_v: float) -> Pattern:

@@ -63,6 +63,12 @@ class Wave:
         )
         return times_s, volts
 
+    def transfer(self) -> tuple[Floats, Floats]:
+        """Output volts against rising input volts, averaged down for a plot."""
+        order = self.input_v.argsort()
+        fed_v, seen_v = (baseline.block_means(v[order], 100) for v in (self.input_v, self.output_v))
+        return fed_v, seen_v
+
     def drift_v_s(self) -> Uncertain:
         return baseline.drift_v_s(self.output_v, self.interval_s) * self.output.scale
 
@@ -134,7 +140,8 @@ class Wave:
 
     def pulse(self, reference_hz: float) -> baseline.Pulse:
         """Referred to the input by the gain that the pulse itself shows near `reference_hz`."""
-        seen = baseline.pulse_response(self.input_v, self.output_v, self.interval_s, self.mains_hz)
+        output_v = self._hum_model(self.output_v).fit(self.output_v).residual_v
+        seen = baseline.pulse_response(self.input_v, output_v, self.interval_s, self.mains_hz)
         gain = playback.gain_near(seen.input_v, seen.output_v, self.interval_s, reference_hz)
         doubted = gain * uncertain(1, 0.01)  # the gain is not quite flat across that octave
         return replace(

@@ -248,7 +248,7 @@ class Run:
         style: Literal["linear", "log_x", "log_log", "ecg_paper"] = "linear",
     ) -> None:
         """Add a plot to the report and a sheet to the workbook. Each series is (x, y)."""
-        lines = tuple(series_of(label, x, y) for label, (x, y) in series.items())
+        lines = tuple(s for label, (x, y) in series.items() if (s := series_of(label, x, y)).x)
         self._findings.charts.append(
             Chart(title=title, x_label=x_label, y_label=y_label, series=lines, style=style)
         )
