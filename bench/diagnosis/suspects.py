@@ -11,6 +11,7 @@ from bench.diagnosis.separation import separating_measurement
 from bench.diagnosis.wording import describe_group, listed, symptom
 from bench.record import Check, Suspect, Verdict
 from instruments.circuit.elements import designator
+from instruments.circuit.ports import COMMON, DIFFERENTIAL
 
 _ALIKE = math.log(20)  # odds within this of a group's leader do not tell two suspects apart
 _UNLIKELY = math.log(1e5)
@@ -30,25 +31,28 @@ def find_suspects(
         (Ranking(board, circuit, evidence, balanced) for balanced in wirings),
         key=lambda ranking: ranking.candidates[0].log_odds,
     )
-    found = symptom(ranking, response.reference_hz)
     failed = [check.name for check in checks if check.verdict is Verdict.FAIL]
+    is_common = [name.startswith(("cmrr_db", "a_cm")) for name in failed]
+    modes = [DIFFERENTIAL] * (not all(is_common)) + [COMMON] * any(is_common)
+    found = symptom(ranking, response.reference_hz, modes)
     failure = f"{listed(failed[:3] + ['others'] * bool(failed[3:]))} failed"
     best = ranking.candidates[0]
     if not any(fit.is_adequate for fit in best.fits):
         where = f"The first bad stage is {found[0]}: {found[1]}" if found else failure
         advice = "Look for two faults, a solder bridge, or a netlist that differs from the board"
         return (Suspect(parts=(), explanation=f"No single fault fits. {where}. {advice}."),)
-
-    suspects = []
-    left = [each for each in ranking.candidates if each.log_odds > best.log_odds - _UNLIKELY]
     if not best.names:
         explanation = (
             f"{failure}, but the gains are those of a board with every part in tolerance. "
             "See with `bench limits` whether the limits allow for the tolerances."
         )
-        suspects.append(Suspect(parts=(), explanation=explanation))
-        left = [each for each in left if each.log_odds > best.log_odds - _ALIKE]
-    left = [each for each in left if each.names]
+        return (Suspect(parts=(), explanation=explanation),)
+
+    suspects: list[Suspect] = []
+    # A part that explains no more than a sound board does is no suspect, unless none does better.
+    sound = max((each.log_odds for each in ranking.candidates if not each.names), default=-math.inf)
+    least = max(best.log_odds - _UNLIKELY, min(sound + 1, best.log_odds - _ALIKE))
+    left = [each for each in ranking.candidates if each.names and each.log_odds > least]
     while left and len(suspects) < _MOST_GROUPS:
         group = [each for each in left if each.log_odds > left[0].log_odds - _ALIKE]
         opening = "Less likely" if suspects else found[1] if found else failure

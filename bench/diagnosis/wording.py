@@ -78,17 +78,17 @@ def _plainest(candidate: Candidate) -> Fit:
     return next(plain, best)
 
 
-def symptom(ranking: Ranking, reference_hz: float) -> tuple[str, str] | None:
-    """The first stage that differs clearly from the design, and how."""
+def symptom(ranking: Ranking, reference_hz: float, modes: Sequence[int]) -> tuple[str, str] | None:
+    """The first stage that differs clearly from the design in one of the modes, and how."""
     evidence = ranking.evidence
     distances = abs(np.log(np.divide(evidence.frequencies_hz, reference_hz)))
     for node, name in enumerate(evidence.nodes):
-        if found := next(_deviations(ranking, node, int(np.argmin(distances))), None):
+        if found := next(_deviations(ranking, node, int(np.argmin(distances)), modes), None):
             return name, f"{name} {found}"
     return None
 
 
-def _deviations(ranking: Ranking, node: int, reference: int) -> Iterator[str]:
+def _deviations(ranking: Ranking, node: int, reference: int, modes: Sequence[int]) -> Iterator[str]:
     """The most telling first."""
     evidence, design = ranking.evidence, ranking.design
     expected = abs(design.gains[0])
@@ -96,7 +96,7 @@ def _deviations(ranking: Ranking, node: int, reference: int) -> Iterator[str]:
     def excess(frequency: int, mode: int) -> float:
         """How far a gain is from the design's, in units of what would go unremarked."""
         at = (frequency, node, mode)
-        if (gain := evidence.gains.get(at)) is None:
+        if mode not in modes or (gain := evidence.gains.get(at)) is None:
             return 0.0
         spread = np.linalg.norm(abs(design.slopes[0][at]) * ranking.predictor.tolerances)
         allowed = math.hypot(1.5 * spread, _CLEAR_SIGMAS * standard(gain.magnitude))

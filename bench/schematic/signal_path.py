@@ -25,7 +25,7 @@ _SCATTER = 0.02  # of every part, when judging how far a node may swing
 
 
 def find_inputs(netlist: str, circuit: Circuit) -> list[str]:
-    """IN+ and IN-, or one input: where the schematic's own signal sources are, or else by name."""
+    """IN+ first. They are where the schematic's own signal sources are, or are found by name."""
     signal = re.compile(r"v\S*\s+\S+\s+\S+\s.*\b(sine?|ac|pulse|pwl|exp|sffm|wavefile)\b")
     names = {s.words[0].upper() for s in Deck(netlist).top.elements if signal.match(s.text)}
     elements = [part for part in circuit.parts if isinstance(part, Element)]
@@ -47,7 +47,9 @@ def find_inputs(netlist: str, circuit: Circuit) -> list[str]:
         return [node for node in nodes if re.fullmatch(pattern, node)][:1]
 
     pair = named(_PLUS, driven or circuit.nodes) + named(_MINUS, driven or circuit.nodes)
-    inputs = pair if pair[1:] else driven[:2] or named("v?in(put)?", circuit.nodes) or pair
+    if pair[1:]:
+        return pair + named("ll", circuit.nodes)
+    inputs = driven[:2] if driven[1:] else named("v?in(put)?", circuit.nodes) or driven or pair
     if not inputs:
         raise CircuitError(
             "its inputs cannot be found. Put a SINE or AC source on them, "
