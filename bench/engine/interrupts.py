@@ -59,7 +59,11 @@ class Interrupts:
             self.poll()
             yield
         finally:
-            self._is_allowed = False
+            self.forbid()
+
+    def forbid(self) -> None:
+        """Call this before cleaning up: a signal can strike just as `allowed` ends."""
+        self._is_allowed = False
 
     def _on_signal(self, number: int, _: FrameType | None) -> None:
         self._deferred = number

@@ -204,6 +204,7 @@ class Session:
 
     def _make_safe(self) -> str | None:
         """Returns a warning if that failed."""
+        self._interrupts.forbid()
         try:
             self.rack.make_safe()
         except InstrumentError as error:
