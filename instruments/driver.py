@@ -1,6 +1,7 @@
 """What all drivers share: an identity, and settings that are read back."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import ClassVar, TypeVar
 
@@ -25,6 +26,7 @@ class Driver:
         self.link = link
         self.clock = link.clock
         self.identity = identity
+        self._unanswered: set[str] = set()
         transcribe_calls(self, link)
 
     def close(self) -> None:
@@ -54,6 +56,27 @@ class Driver:
 
         if read() not in accepted:
             self.insist(f"{header} {value}", read, accepted.__contains__)
+
+    def ask(self, query: str) -> str | None:
+        """The reply in capitals, or None where this firmware lacks the query."""
+        kind = re.sub(r"\d", "", query)  # what one channel lacks, all do
+        if kind in self._unanswered:
+            return None
+        reply = self.link.query_if_known(query)
+        if reply is None:
+            self._unanswered.add(kind)
+        return reply and reply.upper()
+
+    def ensure_if_known(self, header: str, value: str, is_right: Callable[[str], bool]) -> bool:
+        """Make a setting so; only send it if it cannot be read. Return whether it was read."""
+        reply = self.ask(f"{header}?")
+        if reply is None:
+            self.link.write(f"{header} {value}")
+        elif not is_right(reply):
+            self.insist(
+                f"{header} {value}", lambda: self.link.query(f"{header}?").upper(), is_right
+            )
+        return reply is not None
 
     def ensure_number(self, header: str, value: float, tolerance: float = 0.0) -> float:
         """Make a numeric setting so, within 0.1 % or `tolerance`; return what is read back."""

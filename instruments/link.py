@@ -51,6 +51,11 @@ class Link:
         message = command.encode("ascii") + b"\n"
         return self._query(message, "line", lambda port: port.read_line()).decode("latin-1")
 
+    def query_if_known(self, command: str) -> str | None:
+        """None, and soon, where the instrument is well but has no answer to this query."""
+        reply = self._exchange(partial(self._ask_if_known, command.encode("ascii") + b"\n"))
+        return reply.decode("latin-1") or None
+
     def query_until(self, message: bytes, prompt: bytes) -> str:
         """For a serial console: send a message as it is, and read up to the end of its prompt."""
         return self._query(message, "line", lambda port: port.read_until(prompt)).decode("latin-1")
@@ -129,6 +134,21 @@ class Link:
         self._unconfirmed = []
         return reply
 
+    def _ask_if_known(self, message: bytes) -> bytes:
+        if not self._is_in_step:
+            self.note("line", self._identify())
+        port = self._send(message)
+        reply = self._read_past_identities(port, lambda port: port.read_line_if_any() or b"")
+        if reply:
+            self.note("line", reply)
+        else:
+            # Replies come in order, so one that is only slow comes before the identity.
+            late: list[bytes] = []
+            self.note("line", self._identify(late.append))
+            reply = b"".join(late[-1:])
+        self._unconfirmed = []
+        return reply
+
     def _read_past_identities(self, port: Port, read: Callable[[Port], bytes]) -> bytes:
         """They answer earlier attempts to get back in step."""
         for _ in range(MOST_RECONNECTS):
@@ -142,7 +162,7 @@ class Link:
             self.note("stale", self._identity)
         raise LinkError("its address answers everything with its identity. Restart it.")
 
-    def _identify(self) -> bytes:
+    def _identify(self, on_stale: Callable[[bytes], None] = lambda _: None) -> bytes:
         """At first contact too: a program that was killed may have left a reply behind."""
         port = self._send(_IDENTIFY)
         line = port.read_line()
@@ -150,6 +170,7 @@ class Link:
             if self._is_identity(line):
                 break
             self.note("stale", line[:80])
+            on_stale(line)
             try:
                 line = port.read_line()
             except LinkError:

@@ -15,6 +15,8 @@ _LONGEST_BLOCK_PREFIX = 200
 _LONGEST_CONSOLE_REPLY = 1000
 _MOST_BLANK_LINES = 4
 _TERMINATOR_WAIT_S = 0.2
+# On a stream a later reply is still read. Elsewhere the next message would cancel it.
+_STREAM_DOUBT_S, _MESSAGE_DOUBT_S = 0.1, 1.0
 USB_ADVICE = (
     "USB needs `pip install ampbench[usb]` and libusb; on Linux also a udev rule, and on Windows "
     'a WinUSB driver or visa_backend = "@ivi". docs/troubleshooting.md has the steps.'
@@ -27,6 +29,9 @@ class Port(Protocol):
     def write(self, data: bytes) -> None: ...
 
     def read_line(self) -> bytes: ...
+
+    def read_line_if_any(self) -> bytes | None:
+        """None after a short wait."""
 
     def read_block(self) -> bytes: ...
 
@@ -117,12 +122,31 @@ class VisaPort:
 
     def read_line(self) -> bytes:
         with self._explained():
-            # Some instruments end a reply with two terminators; the second is not a reply.
-            for _ in range(_MOST_BLANK_LINES):
-                line = bytes(self._visa.read_raw()).strip()
-                if line or not self._is_stream:
-                    break
-            return line
+            return self._line()
+
+    def read_line_if_any(self) -> bytes | None:
+        wait_s = _STREAM_DOUBT_S if self._is_raw_socket else _MESSAGE_DOUBT_S
+        with self._explained():
+            self._visa.timeout = min(wait_s, self._timeout_s) * 1e3
+            try:
+                return self._line()
+            except pyvisa.VisaIOError as error:
+                if not _is_time_out(error):
+                    raise
+                if not self._is_stream:
+                    with suppress(Exception):  # not every transport has a device clear
+                        self._visa.clear()
+                return None
+            finally:
+                self._visa.timeout = self._timeout_s * 1e3
+
+    def _line(self) -> bytes:
+        # Some instruments end a reply with two terminators; the second is not a reply.
+        for _ in range(_MOST_BLANK_LINES):
+            line = bytes(self._visa.read_raw()).strip()
+            if line or not self._is_stream:
+                break
+        return line
 
     def read_until(self, prompt: bytes) -> bytes:
         with self._explained():

@@ -78,6 +78,12 @@ class _RecordedPort:
 
     read_block = read_line
 
+    def read_line_if_any(self) -> bytes | None:
+        try:
+            return self.read_line()
+        except LinkError:
+            return None
+
     def read_until(self, prompt: bytes) -> bytes:
         return self.read_line()
 

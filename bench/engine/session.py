@@ -119,7 +119,7 @@ class Session:
             if error:
                 rack.close()  # an instrument may be restarted or replaced before the next board
             record, folder = self._save(record, folder, observer)
-            if record.verdict is Verdict.PASS and spans:
+            if record.verdict in (Verdict.PASS, Verdict.INCONCLUSIVE) and spans:
                 station_state.save_spans(self.results, self.station.name, board.name, spans)
         return record, folder
 
