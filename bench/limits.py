@@ -30,13 +30,21 @@ def judge(
 ) -> list[Check]:
     """Apply every limit on the kinds of figure given, and report single figures that have none."""
     families = {measurement.name.partition(".")[0] for measurement in measurements}
-    checks, limited = [], set()
+    bounded: dict[str, tuple[Measurement, float | None, float | None]] = {}
+    limited = set()
     for limit in (limit for limit in limits if limit.family in families):
         matching = [each for each in measurements if fnmatchcase(each.name, limit.check)]
         limited |= {each.name for each in matching}
         for measurement in _subjects(limit, matching):
-            checks.append(_check(measurement, *limit.bounds, guard_band))
-    return checks + [
+            # Where limits overlap, one check holds the tighter of each side.
+            _, low, high = bounded.get(measurement.name, (None, None, None))
+            lows, highs = zip((low, high), limit.bounds, strict=True)
+            bounded[measurement.name] = (
+                measurement,
+                max((each for each in lows if each is not None), default=None),
+                min((each for each in highs if each is not None), default=None),
+            )
+    return [_check(*each, guard_band) for each in bounded.values()] + [
         _check(each, None, None, guard_band)
         for each in measurements
         if each.name not in limited and each.frequency_hz is None and each.value is not None

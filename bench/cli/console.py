@@ -21,8 +21,8 @@ class TerminalObserver(Observer):
     """Progress goes to standard error, so that standard output can hold JSON alone."""
 
     def __init__(self, as_json: bool) -> None:
-        self._as_json = as_json
-        self._stdout = sys.stdout
+        self.as_json = as_json
+        self.stdout = sys.stdout
         self._console = Console(stderr=True, markup=False, highlight=False)
         self._bar = Progress(
             TextColumn("{task.description:<28}", markup=False),
@@ -54,8 +54,8 @@ class TerminalObserver(Observer):
 
     def finished(self, record: Record, folder: Path) -> None:
         self.close()
-        with redirect_stdout(self._stdout):
-            present(record, folder, self._as_json)
+        with redirect_stdout(self.stdout):
+            present(record, folder, self.as_json)
 
     def close(self) -> None:
         if self._bar.live.is_started:

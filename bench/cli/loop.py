@@ -61,8 +61,8 @@ class _Operator(TerminalObserver):
     """Tells serial numbers from answers, and shows each verdict in a few lines."""
 
     def __init__(self, terminal: TerminalObserver, line: Line) -> None:
-        super().__init__(terminal._as_json)
-        self._stdout = terminal._stdout
+        super().__init__(terminal.as_json)
+        self.stdout = terminal.stdout
         self._line = line
         self._unread: list[str] = []
         self.is_person = sys.stdin.isatty()
@@ -97,12 +97,12 @@ class _Operator(TerminalObserver):
         self.close()
         self._drop_what_was_typed()
         retest = self._line.retest(record.serial, record.simulated, record.id)
-        if self._as_json:
-            print(record.model_dump_json(ensure_ascii=True), file=self._stdout, flush=True)
+        if self.as_json:
+            print(record.model_dump_json(ensure_ascii=True), file=self.stdout, flush=True)
             for message in filter(None, (retest, record.error)):
                 self.say(printable(f"{record.serial}: {message}"))
             return
-        console = Console(file=self._stdout, markup=False, highlight=False, emoji=False)
+        console = Console(file=self.stdout, markup=False, highlight=False, emoji=False)
         console.print(printable(f"\n{summary.title(record)}"), style="bold")
         if retest:
             console.print(retest, style="yellow")

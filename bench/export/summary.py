@@ -147,6 +147,8 @@ def _tally(record: Record) -> str:
         if names := [check.name for check in checks]:
             more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
             sentences.append(f"{label}: {', '.join(names[:_MOST_NAMED])}{more}.")
+    if groups["Too close to call"] and record.instruments and not record.calibration:
+        sentences.append("`bench calibrate` would shrink the uncertainty.")
     if counts[Verdict.NOT_MEASURED]:
         sentences.append(f"Not measured: {counts[Verdict.NOT_MEASURED]}.")
     return " ".join(sentences)

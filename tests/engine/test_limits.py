@@ -44,3 +44,8 @@ def test_pass_needs_every_check():
     assert [check.verdict for check in checks] == ["PASS", "NOT_MEASURED"]
     assert overall_verdict(checks, partial_may_pass=False) == "INCONCLUSIVE"
     assert overall_verdict([], partial_may_pass=True) == "INCONCLUSIVE"
+
+
+def test_overlapping_limits_give_one_check_with_the_tighter_sides():
+    (check,) = judge([Measurement("gain", 92.0)], [GAIN, Limit(check="gain", low=95)], True)
+    assert (check.low, check.high, check.verdict) == (95, 110, "FAIL")
