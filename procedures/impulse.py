@@ -9,7 +9,9 @@ def period_s(run: Run) -> float:
 
 
 def pulses(run: Run) -> Pattern:
-    return Pattern([0, 0, WIDTH_S, WIDTH_S, period_s(run)], [0, HEIGHT_V, HEIGHT_V, 0, 0])
+    """Even about zero, which asks least of the generator and of the board's maximum."""
+    low_v, high_v = -HEIGHT_V / 2, HEIGHT_V / 2
+    return Pattern([0, 0, WIDTH_S, WIDTH_S, period_s(run)], [low_v, high_v, high_v, low_v, low_v])
 
 
 def needs(run: Run) -> None:
@@ -22,7 +24,7 @@ def impulse(run: Run) -> None:
     needs(run)
     if not run.responds():
         return
-    last, settle_s = run.board.nodes[-1], 6 * run.time_constant_s
+    last, settle_s = run.board.nodes[-1], 8 * run.time_constant_s
     waves = run.capture(
         Mode.DIFFERENTIAL,
         pulses(run),

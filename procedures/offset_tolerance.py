@@ -1,17 +1,16 @@
-from typing import Any
+from functools import cache
 
 from uncertainties import ufloat
 
-from bench import InputError, Level, Measurement, Mode, Pattern, Run, Sine, nominal, procedure
+from bench import InputError, Measurement, Mode, Pattern, Run, Sine, Wave, nominal, procedure
 
 STANDARD_V, MOST_V = 0.3, 0.5
 LEVEL_DOUBT = 0.005  # how far a generator's amplitude moves with its offset (k = 1)
 
 
 def needs(run: Run) -> None:
-    run.require(
-        Mode.DIFFERENTIAL, (Mode.OFFSET, Level(STANDARD_V)), (Mode.OFFSET, _ramp(STANDARD_V))
-    )
+    sine, ramp = _sine(run, STANDARD_V), _ramp(_most_v(run))
+    run.require(Mode.DIFFERENTIAL, (Mode.OFFSET, sine), (Mode.OFFSET, ramp))
 
 
 @procedure(modes=[Mode.DIFFERENTIAL, Mode.OFFSET])
@@ -20,28 +19,77 @@ def offset_tolerance(run: Run) -> None:
     needs(run)
     if not run.responds():
         return
-    board, last, settle_s = run.board, run.board.nodes[-1], 10 * run.time_constant_s
-    frequency_hz, level_vpp = board.reference_hz, board.levels.differential
-    most_v = min(board.levels.max_offset or 0, MOST_V)
+    last, frequency_hz = run.board.nodes[-1], run.board.reference_hz
 
-    def output_vpp(offset_v: float) -> Any:
-        sine, duration_s = Sine(frequency_hz, level_vpp, offset_v), max(4 / frequency_hz, 1)
-        wave = run.capture(Mode.OFFSET, sine, duration_s, nodes=[last], settle_s=settle_s)[last]
-        return wave.distortion(frequency_hz).output_vpp
+    @cache
+    def settled(offset_v: float, division_v: float = 0.0) -> Wave:
+        return run.capture(
+            Mode.OFFSET,
+            _sine(run, offset_v),
+            max(4 / frequency_hz, 1),
+            nodes=[last],
+            settle_s=10 * run.time_constant_s,
+            division_v=division_v,
+        )[last]
 
-    usual_vpp = output_vpp(0)
-    share = usual_vpp / level_vpp / run.gains(Mode.DIFFERENTIAL, frequency_hz)[last].magnitude
-    if not 0.7 < nominal(share) < 1.4:
+    usual_vpp = settled(0).distortion(frequency_hz).output_vpp
+    gain = run.gains(Mode.DIFFERENTIAL, frequency_hz)[last].magnitude
+    if not 0.7 < (share := nominal(usual_vpp / run.board.levels.differential / gain)) < 1.4:
         raise InputError(
-            f"Without an offset, the offset mode gives {nominal(share):.0%} of the differential "
-            "mode's gain. Check its 10:1 divider, and that no relay is stuck."
+            f"Without an offset, the offset mode gives {share:.0%} of the differential mode's "
+            "gain. Check its 10:1 divider, and that no relay is stuck."
         )
-    _find_saturation(run, most_v)
+    _find_saturation(run)
+    _time_recovery(run)
 
-    quiet, shifted = (Sine(frequency_hz, level_vpp, offset_v) for offset_v in (0, STANDARD_V))
-    duration_s = max(7 * run.time_constant_s, 40 / frequency_hz, 5)
+    errors = {0.0: 0.0}
+    for offset_v in dict.fromkeys([STANDARD_V, _most_v(run), -STANDARD_V, -_most_v(run)]):
+        wave, plain = settled(offset_v), settled(0)
+        output_vpp = wave.distortion(frequency_hz).output_vpp
+        # An output that carries the offset needs a coarser range. Compare on that one.
+        if (
+            wave.output.division_v > plain.output.division_v
+            and nominal(output_vpp / usual_vpp) > 0.8
+        ):
+            plain = settled(0, wave.output.division_v)
+        ratio = output_vpp / plain.distortion(frequency_hz).output_vpp * ufloat(1, LEVEL_DOUBT)
+        errors[offset_v] = 100 * (ratio - 1)
+        name = f"offset_gain_error_percent.{1e3 * offset_v:+g}mV"
+        low, high = (-5, 5) if abs(offset_v) == STANDARD_V else (None, None)
+        run.judge(Measurement(name, errors[offset_v], "%"), low=low, high=high)
+    curve = [1e3 * offset_v for offset_v in sorted(errors)], [errors[v] for v in sorted(errors)]
+    run.plot("Gain under offset", "Offset (mV)", "Gain error (%)", {last: curve})
+
+
+def _find_saturation(run: Run) -> None:
+    """A stage after a high-pass recovers, so only those that pass DC have such an offset."""
+    board, most_v = run.board, _most_v(run)
+    designs = {node: run.predict(node, [0]) for node in board.nodes}
+    nodes = [n for n, d in designs.items() if d and abs(d.gain[0]) > board.nominal_gain(n) / 4]
+    if board.netlist is None:
+        nodes = board.nodes[-1:] if board.stages[0].weights else board.nodes[:1]
+    if not nodes:
+        return
+    waves = run.capture(Mode.OFFSET, _ramp(most_v), 2, nodes=nodes)
+    for node, wave in waves.items():
+        name, knee_v = f"saturation_offset_v.{node}", wave.saturation_v()
+        if knee_v is None:
+            run.judge(Measurement(name, most_v, "V", bound="lower"), low=STANDARD_V)
+        else:
+            run.judge(Measurement(name, knee_v, "V"), low=STANDARD_V)
+    curves = {node: wave.transfer() for node, wave in waves.items()}
+    run.plot("Output against offset", "Offset (V)", "Output (V)", curves)
+
+
+def _time_recovery(run: Run) -> None:
+    last, frequency_hz = run.board.nodes[-1], run.board.reference_hz
     wave = run.capture(
-        Mode.OFFSET, shifted, duration_s, nodes=[last], settle_s=settle_s, before=quiet
+        Mode.OFFSET,
+        _sine(run, STANDARD_V),
+        max(7 * run.time_constant_s, 40 / frequency_hz, 5),
+        nodes=[last],
+        settle_s=10 * run.time_constant_s,
+        before=_sine(run, 0),
     )[last]
     if (recovery_s := wave.recovery_s(frequency_hz)) is None:
         run.judge(Measurement("recovery_s", float(wave.times_s[-1]), "s", bound="lower"))
@@ -49,38 +97,19 @@ def offset_tolerance(run: Run) -> None:
         run.judge(Measurement("recovery_s", recovery_s, "s"))
     run.plot("Recovery from +300 mV", "Time (s)", "Output (V)", {last: wave.thinned()})
 
-    errors = {0.0: 0.0}
-    for offset_v in dict.fromkeys([STANDARD_V, most_v, -STANDARD_V, -most_v]):
-        errors[offset_v] = 100 * (output_vpp(offset_v) / usual_vpp * ufloat(1, LEVEL_DOUBT) - 1)
-        figure = Measurement(
-            f"offset_gain_error_percent.{1e3 * offset_v:+g}mV", errors[offset_v], "%"
-        )
-        if abs(offset_v) == STANDARD_V:
-            run.judge(figure, low=-5, high=5)
-        else:
-            run.judge(figure)
-    curve = [1e3 * offset_v for offset_v in sorted(errors)], [errors[v] for v in sorted(errors)]
-    run.plot("Gain under offset", "Offset (mV)", "Gain error (%)", {last: curve})
+
+def _most_v(run: Run) -> float:
+    """As much as the board allows. A generator that cannot reach it still tests the standard's."""
+    most_v = min(run.board.levels.max_offset or 0, MOST_V)
+    try:
+        run.require((Mode.OFFSET, _sine(run, most_v)))
+    except InputError:
+        return STANDARD_V
+    return max(most_v, STANDARD_V)
 
 
-def _find_saturation(run: Run, most_v: float) -> None:
-    """A stage after a high-pass recovers, so only those that pass DC have such an offset."""
-    board = run.board
-    designs = {node: run.predict(node, [0, board.reference_hz]) for node in board.nodes}
-    nodes = [n for n, d in designs.items() if d and abs(d.gain[0]) > abs(d.gain[1]) / 2]
-    if board.netlist is None:
-        nodes = board.nodes[:1]
-    if not nodes:
-        return
-    curves = {}
-    for node, wave in run.capture(Mode.OFFSET, _ramp(most_v), 2, nodes=nodes).items():
-        name, knee_v = f"saturation_offset_v.{node}", wave.saturation_v()
-        if knee_v is None:
-            run.judge(Measurement(name, most_v, "V", bound="lower"), low=STANDARD_V)
-        else:
-            run.judge(Measurement(name, knee_v, "V"), low=STANDARD_V)
-        curves[node] = wave.transfer()
-    run.plot("Output against offset", "Offset (V)", "Output (V)", curves)
+def _sine(run: Run, offset_v: float) -> Sine:
+    return Sine(run.board.reference_hz, run.board.levels.differential, offset_v)
 
 
 def _ramp(peak_v: float) -> Pattern:

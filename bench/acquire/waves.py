@@ -42,6 +42,7 @@ class Take:
     settle_s: float
     before: Waveform | None = None  # settles under this one, and changes during the record
     rate_hz: float = 0.0
+    division_v: float = 0.0  # no finer range than this
 
 
 class WaveRecorder:
@@ -60,7 +61,7 @@ class WaveRecorder:
         fed_v = np.concatenate([one_period_v(w) for w in (take.waveform, take.before) if w])
         fed = Span(*(common_v + attenuation * end_v for end_v in (fed_v.min(), fed_v.max())))
         spans = {STIMULUS: fed.stretched(1.05).widened(2e-3)}
-        spans |= {node: self._designed_span(take, node) for node in nodes}
+        spans |= {node: _at_least(self._designed_span(take, node), take) for node in nodes}
         if take.before is None:
             self._settle(take.mode, take.waveform, take.settle_s)
         change = None if take.before is None else partial(self._prepare_change, take, take.before)
@@ -70,7 +71,8 @@ class WaveRecorder:
                 reach_v = 3.5 * meter.recorder.finest(nodes[-1], spans[nodes[-1]]).scale_v
                 spans[STIMULUS] = fed.widened(reach_v)
             recording = meter.recorder.record(spans, take.duration_s, take.rate_hz / 5, 1, change)
-            spans |= {node: Span.of(recording.traces[node]).stretched(1.2) for node in nodes}
+            for node in nodes:
+                spans[node] = _at_least(Span.of(recording.traces[node]).stretched(1.2), take)
             if not self._needs_other_ranges(take.mode, recording, spans, nodes):
                 break
         meter.keep(recording, take.mode, {"tones_hz": []})
@@ -225,6 +227,10 @@ class WaveRecorder:
             if mistake := _unlike(volts, cycles, wanted_v, trace):
                 raise InstrumentError(f"Channel {channel} {mistake}. {_ADVICE}")
         return step
+
+
+def _at_least(span: Span, take: Take) -> Span:
+    return span.widened(max(3.5 * take.division_v - (span.high_v - span.low_v) / 2, 0))
 
 
 def _unlike(volts: Floats, cycles: Floats, wanted_v: Floats, trace: Trace) -> str | None:

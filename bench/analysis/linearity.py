@@ -101,7 +101,8 @@ def recovery_s(
     before_v, after_v = peaks_v[: step // width], peaks_v[step // width :]
     usual_v = np.median(before_v)
     # Noise alone must not count as a relapse.
-    is_off = abs(after_v - usual_v) > max(_RECOVERED * usual_v, 5 * before_v.std())
+    noise_v = np.diff(volts[:step], 2).std() / math.sqrt(3 * width)
+    is_off = abs(after_v - usual_v) > max(_RECOVERED * usual_v, 5 * noise_v)
     if is_off[-2:].any():
         return None
     count = int(np.flatnonzero(is_off)[-1]) + 1 if is_off.any() else 0

@@ -160,11 +160,13 @@ class Run:
         settle_s: float = 0.0,
         before: Signal | None = None,
         rate_hz: float = 0.0,
+        division_v: float = 0.0,
     ) -> dict[str, Wave]:
         """Record some stages, by default the outputs, once `signal` has played for `settle_s`.
 
         With `before`, the board settles under that, and `signal` starts a tenth into the record.
-        The record may be longer than `duration_s`, and sampled faster than `rate_hz`.
+        The record may be longer than `duration_s`, and sampled faster than `rate_hz`. No range is
+        finer than `division_v`: on the range of another record, the scope's gain error cancels.
         """
         mode, nodes = Mode(mode), self._check_nodes(nodes or self.board.outputs)
         self.require(*((mode, each) for each in (signal, before) if each is not None))
@@ -173,7 +175,9 @@ class Run:
         self._check_duration(duration_s)
         rate_hz = max(rate_hz, 20 * signal.frequency_hz if isinstance(signal, Sine) else 0)
         first = None if before is None else self._playable(before)
-        take = Take(mode, self._playable(signal), max(duration_s, 0.2), settle_s, first, rate_hz)
+        take = Take(
+            mode, self._playable(signal), max(duration_s, 0.2), settle_s, first, rate_hz, division_v
+        )
         waves: dict[str, Wave] = {}
         for probed in self._visit(nodes):
             self._planned_s += settle_s + 1.3 * duration_s

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bench.analysis.baseline import pulse_response
-from tests.procedures.runs import agrees, checks, failed, rebuilt
+from tests.procedures.runs import agrees, checks, example, failed, rebuilt
 from tests.support import virtual_run
 
 TAU_S = 3.3
@@ -50,6 +50,13 @@ def test_chalmers_bears_the_offset_and_recovers_as_its_high_pass_decays():
     assert found["recovery_s"].value == pytest.approx(
         TAU_S * math.log(300 / (13.5 - 1.72)), abs=0.3
     )
+
+
+def test_an_output_that_carries_the_offset_is_compared_on_one_range():
+    record = virtual_run("offset_tolerance", example("difference_amplifier"), gain_error=0.03)
+    assert record.verdict == "PASS"
+    assert agrees(checks(record)["offset_gain_error_percent.+300mV"], 0, most_u=1.5)
+    assert checks(record)["recovery_s"].value <= 0.1  # it has no high-pass
 
 
 def test_mit_6101_fails_the_offset_as_its_gain_dictates():
