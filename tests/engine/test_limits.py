@@ -31,16 +31,16 @@ def test_a_bound_below_the_limit_blames_no_board(bound_db, verdict):
 
 def test_a_shared_gain_error_cancels_in_a_relative_limit():
     channel = uncertain(1, 0.05)
-    curve = [Measurement("a", gain * channel, "", f) for f, gain in ((10, 1000), (100, 720))]
-    limit = Limit(check="a", at_hz=100, relative_to_hz=10, low="-3 dB")
+    curve = [Measurement("level", gain * channel, "", f) for f, gain in ((10, 1000), (100, 720))]
+    limit = Limit(check="level", at_hz=100, relative_to_hz=10, low="-3 dB")
     (check,) = judge(curve, [limit], guard_band=True)
-    assert (check.name, check.verdict) == ("a@100Hz/10Hz", "PASS")
+    assert (check.name, check.verdict) == ("level@100Hz/10Hz", "PASS")
     assert (check.value, check.low) == pytest.approx((0.72, 0.7079), rel=1e-4)
 
 
 def test_pass_needs_every_check():
-    limits = [Limit(check="a", at_hz=[10, 100], low=1)]
-    checks = judge([Measurement("a", 2.0, frequency_hz=10)], limits, guard_band=True)
+    limits = [Limit(check="level", at_hz=[10, 100], low=1)]
+    checks = judge([Measurement("level", 2.0, frequency_hz=10)], limits, guard_band=True)
     assert [check.verdict for check in checks] == ["PASS", "NOT_MEASURED"]
     assert overall_verdict(checks, partial_may_pass=False) == "INCONCLUSIVE"
     assert overall_verdict([], partial_may_pass=True) == "INCONCLUSIVE"
