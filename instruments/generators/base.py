@@ -162,7 +162,7 @@ class ScpiGenerator(GeneratorDriver):
 
     def set_inverted(self, inverted: bool) -> None:
         spellings = ("INV", "INVERTED") if inverted else ("NORM", "NORMAL")
-        self.ensure(f"{self._output}:POL", spellings[0], *spellings)
+        self.ensure_if_known(f"{self._output}:POL", spellings[0], spellings.__contains__)
 
     def _switch_output(self, on: bool) -> None:
         spellings = ("ON", "1") if on else ("OFF", "0")
@@ -173,8 +173,13 @@ class ScpiGenerator(GeneratorDriver):
         )
 
     def _turn_off(self, *features: str) -> None:
-        for feature in features:
-            self.ensure(f"{self._source}{feature}", "OFF", "OFF", "0")
+        """Each query that goes unanswered takes time, so after one the rest are only sent."""
+        answers = True
+        for header in (self._source + feature for feature in features):
+            if answers:
+                answers = self.ensure_if_known(header, "OFF", ("OFF", "0", "+0").__contains__)
+            else:
+                self.link.write(f"{header} OFF")
 
     def _expect_open_circuit(self, header: str) -> None:
         def is_right(reply: str) -> bool:

@@ -8,6 +8,7 @@ import re
 import numpy as np
 
 from instruments.generators.base import Function, ScpiGenerator, shape_of
+from instruments.replies import number_in
 from instruments.roles import Arbitrary, GeneratorAbilities, Shape, Waveform
 
 _WITHOUT_ARBITRARY = ("33509B", "33510B", "33519B", "33520B")
@@ -52,18 +53,20 @@ class Keysight33500(ScpiGenerator):
         return isinstance(after, Arbitrary) and shape_of(before) != shape_of(after)
 
     def _select(self, shape: Shape) -> None:
-        if shape.name not in self.link.query(f"{self._source}DATA:VOL:CAT?").upper():
+        held = self.ask(f"{self._source}DATA:VOL:CAT?") or self.ask(f"{self._source}FUNC:ARB?")
+        if shape.name not in (held or ""):
             self._upload(shape)
         self.insist(
             f"{self._source}FUNC:ARB {shape.name}",
-            lambda: self.link.query(f"{self._source}FUNC:ARB?"),
-            lambda reply: shape.name in reply.upper(),
+            lambda: self.ask(f"{self._source}FUNC:ARB?"),
+            lambda reply: reply is None or shape.name in reply,
         )
         self.link.write(f"{self._source}FUNC:ARB:FILT STEP")  # NORMal overshoots at an edge
         self._points = len(shape.samples)
 
     def _upload(self, shape: Shape) -> None:
-        if self.link.query_float(f"{self._source}DATA:VOL:FREE?") < len(shape.samples):
+        # A name cannot be used twice, so a memory that cannot be looked into is cleared too.
+        if not number_in(self.ask(f"{self._source}DATA:VOL:FREE?")) >= len(shape.samples):
             self.link.write(f"{self._source}DATA:VOL:CLE")
         self.ensure("FORM:BORD", "NORM")
         codes = np.round(shape.samples * 32767).astype(">i2")

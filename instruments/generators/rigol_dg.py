@@ -44,9 +44,9 @@ class _RigolDg(ScpiGenerator):
             switch = self._read_function() not in self.functions[function]
         super()._set(function, switch, **values)
 
-    def _send_samples(self, header: str, shape: Shape) -> None:
+    def _upload(self, shape: Shape) -> None:
         codes = np.round((shape.samples + 1) / 2 * 16383).astype("<u2")
-        self._send_block(self._source + header, codes.tobytes(), _UPLOAD_S)
+        self._send_block(f"{self._source}DATA:DAC16 VOLATILE,END,", codes.tobytes(), _UPLOAD_S)
 
 
 class RigolDg1000z(_RigolDg):
@@ -58,11 +58,10 @@ class RigolDg1000z(_RigolDg):
         return _abilities(arbitrary_points=8192, can_pair=True)
 
     def _select(self, shape: Shape) -> None:
-        self.ensure(f"{self._source}FUNC:ARB:MODE", "FREQ", "FREQ", "FREQUENCY")
         super()._select(shape)
-
-    def _upload(self, shape: Shape) -> None:
-        self._send_samples("DATA:DAC VOLATILE,", shape)
+        # Last, since an upload may choose the sample-rate mode.
+        header = f"{self._source}FUNC:ARB:MODE"
+        self.ensure_if_known(header, "FREQ", lambda mode: mode.startswith("FREQ"))
 
 
 class RigolDg800(_RigolDg):
@@ -71,9 +70,6 @@ class RigolDg800(_RigolDg):
 
     def _abilities(self, model: str) -> GeneratorAbilities:
         return _abilities(arbitrary_points=16384, can_pair=bool(re.match(r"DG\d\d2", model)))
-
-    def _upload(self, shape: Shape) -> None:
-        self._send_samples("DATA:DAC16 VOLATILE,END,", shape)
 
 
 def _abilities(arbitrary_points: int, can_pair: bool) -> GeneratorAbilities:

@@ -14,6 +14,7 @@ from instruments.roles import GeneratorAbilities, Identity, Shape, Sine
 
 _TYPES = {"sine": "SINE", "arbitrary": "ARB", "dc": "DC"}
 _KEYS = {"frequency_hz": "FRQ", "amplitude_vpp": "AMP", "offset_v": "OFST"}
+_STORING_S = 0.5  # a wave cannot be selected before it is stored
 # Which of these apply depends on the wave type, so the stimulus channel checks them, not a query.
 _FEATURES_OFF = (
     "MDWV STATE,OFF",
@@ -93,16 +94,25 @@ class SiglentSdg(GeneratorDriver):
         self.insist(f"C{self.channel}:BSWV {','.join(settings)}", self._wave, is_right)
 
     def _select(self, shape: Shape) -> None:
-        def is_selected(reply: str) -> bool:
-            return shape.name in reply
+        """Not every firmware names a user's wave. The stimulus channel has the last word."""
 
-        if not is_selected(self._query("ARWV?")):
-            if shape.name not in self._uploaded:
+        def is_named_by(query: str) -> bool | None:
+            reply = self.ask(query)
+            return None if reply is None else shape.name in reply
+
+        selection = f"C{self.channel}:ARWV?"
+        if not (is_selected := is_named_by(selection)):
+            is_new = shape.name not in self._uploaded and not is_named_by("STL? USER")
+            if is_new:
                 self._upload(shape)
-            self._uploaded.discard(shape.name)  # should selecting fail, it is sent again next time
-            command = f"C{self.channel}:ARWV NAME,{shape.name}"
-            self.insist(command, lambda: self._query("ARWV?"), is_selected)
-        self._uploaded.add(shape.name)
+            self._write(f"ARWV NAME,{shape.name}")
+            if not (is_selected := is_named_by(selection)):
+                self.clock.sleep(_STORING_S * is_new)
+                self._write(f"ARWV NAME,{shape.name}")
+        if is_selected is False:
+            self._uploaded.discard(shape.name)  # it may be lost, so it is looked for next time
+        else:
+            self._uploaded.add(shape.name)
         if not self.identity.model.upper().startswith("SDG1"):
             self._write("SRATE MODE,DDS")  # the SDG1000X has no other mode, and no such command
 

@@ -63,7 +63,7 @@ class TektronixAfg3000(_TektronixAfg):
 
     def _undo_leftovers(self) -> None:
         self._turn_off(*(f"{feature}:STAT" for feature in (*_MODULATIONS, "PWM", "BURS")))
-        self.ensure(f"{self._source}FREQ:MODE", "CW", "CW", "FIX", "FIXED")
+        self.ensure_if_known(f"{self._source}FREQ:MODE", "CW", ("CW", "FIX", "FIXED").__contains__)
         self.link.write(f'{self._source}COMB:FEED ""')  # no added noise or external signal
         self._expect_open_circuit("IMP")
         self.ensure(f"{self._source}VOLT:UNIT", "VPP")

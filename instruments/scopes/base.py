@@ -73,7 +73,8 @@ class ScopeDriver(Driver, ABC):
     """A family supplies its headers and the abstract steps, and puts the trigger mid-record.
 
     A setting that could change a result is read back. One that could at worst stall a record is
-    only sent, because a query that some firmware lacks is never answered.
+    only sent, because a query that some firmware lacks is never answered. Where a query is both
+    needed and in doubt, it goes through `ask`, which takes silence for an answer.
     """
 
     role = "scope"
@@ -191,6 +192,12 @@ class ScopeDriver(Driver, ABC):
 
     def _switch(self, header: str, on: bool) -> None:
         self.ensure(header, *(("ON", "ON", "1", "+1") if on else ("OFF", "OFF", "0", "+0")))
+
+    def _set_upright(self, header: str) -> None:
+        self.ensure_if_known(header, "OFF", ("OFF", "0", "+0").__contains__)
+
+    def _set_one_megohm(self, header: str) -> None:
+        self.ensure_if_known(header, "ONEM", lambda reply: reply.startswith("ONEM"))
 
     def _select(self, header: str, prefix: str, channel: int) -> None:
         """Read back, or a dropped command would pass one channel's samples off as another's."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from instruments.errors import CaptureError
 from instruments.link import Link
+from instruments.replies import number_in
 from instruments.roles import Identity
 from instruments.scopes.base import (
     SHORT_HOLDOFF,
@@ -46,7 +47,7 @@ class KeysightInfiniiVision(ScopeDriver):
         self._send("*CLS", ":ACQ:MODE RTIM", ":TRIG:MODE EDGE", f":TRIG:HOLD {SHORT_HOLDOFF}")
         self._choose(":TIM:MODE", "MAIN")  # in any other, waveform queries get no reply
         self._choose(":TIM:REF", "CENTer")
-        self.ensure_number(":TIM:POS", 0, tolerance=1e-9)
+        self.ensure_if_known(":TIM:POS", "0", lambda delay_s: abs(number_in(delay_s)) <= 1e-9)
         self._choose(":ACQ:TYPE", "NORMal")
         self._show_channels()
         self._switch(":WAV:UNS", True)
@@ -54,10 +55,10 @@ class KeysightInfiniiVision(ScopeDriver):
 
     def _prepare_channel(self, channel: int, probe: float) -> None:
         if self._series not in ("1", "2"):
-            self._choose(f":CHAN{channel}:IMP", "ONEMeg")
+            self._set_one_megohm(f":CHAN{channel}:IMP")
         self._choose(f":CHAN{channel}:COUP", "DC")
         self.ensure_number(f":CHAN{channel}:PROB", probe)
-        self._switch(f":CHAN{channel}:INV", False)
+        self._set_upright(f":CHAN{channel}:INV")
         self._send(f":CHAN{channel}:BWL 1")
 
     def _set_record(self, duration_s: float, points: int) -> Layout:

@@ -1,11 +1,13 @@
 """What Rigol's families share."""
 
+import math
 from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
 
 from instruments.errors import CaptureError
+from instruments.replies import number_in
 from instruments.scopes.base import (
     SHORT_HOLDOFF,
     Layout,
@@ -40,15 +42,14 @@ class RigolScope(ScopeDriver):
     def _prepare_channel(self, channel: int, probe: float) -> None:
         self._choose(f":CHAN{channel}:COUP", "DC")
         self.ensure_number(f":CHAN{channel}:PROB", probe)
-        self._switch(f":CHAN{channel}:INV", False)
+        self._set_upright(f":CHAN{channel}:INV")
         self._send(f":CHAN{channel}:VERN OFF", f":CHAN{channel}:BWL 20M")
 
     def _set_record(self, duration_s: float, points: int) -> Layout:
         depth = self._depth_for(points)
 
         def read_depth() -> float:
-            reply = self.link.query(":ACQ:MDEP?")
-            return float(reply) if reply[:1].isdigit() else 0  # AUTO
+            return number_in(self.link.query(":ACQ:MDEP?"))  # it may be AUTO
 
         # A stopped scope ignores a new depth, and gives the rate of the record that it holds.
         self._send(":TRIG:SWE AUTO", ":RUN")
@@ -56,7 +57,8 @@ class RigolScope(ScopeDriver):
         if read_depth() != depth:
             self._send(":RUN")
             self.insist(f":ACQ:MDEP {depth}", read_depth, lambda actual: actual == depth)
-        memory_s = depth / max(self._number(":ACQ:SRAT?"), 1e-9)
+        rate_hz = number_in(self.ask(":ACQ:SRAT?"))
+        memory_s = depth / rate_hz if rate_hz > 0 else screen_s
         self._send(":STOP")
         outlasts = screen_s < memory_s <= _LONGEST_RECORD_SCREENS * screen_s
         return Layout(screen_s, memory_s if outlasts else screen_s, depth)
@@ -73,10 +75,14 @@ class RigolScope(ScopeDriver):
     def _read(self, channel: int) -> Samples:
         self._select(":WAV:SOUR", "CHAN", channel)
         self._send(":WAV:MODE RAW", f":WAV:FORM {'WORD' if self.sample_bytes == 2 else 'BYTE'}")
-        data, depth = b"", self.layout.points
+        # A DHO's preamble counts the points in the window, so that is opened first.
+        self._send(":WAV:STAR 1", f":WAV:STOP {min(self.layout.points, self.points_per_read)}")
+        preamble = self.link.query(":WAV:PRE?")
+        data, depth = b"", self._points_held(preamble)
         for start in range(1, depth + 1, self.points_per_read):
             stop = min(start + self.points_per_read - 1, depth)
-            self._send(f":WAV:STAR {start}", f":WAV:STOP {stop}")
+            if (start, stop) != (1, self.layout.points):
+                self._send(f":WAV:STAR {start}", f":WAV:STOP {stop}")
             piece = self.link.query_block(":WAV:DATA?")
             # A window that was not taken would shift or repeat samples.
             if len(piece) != (stop - start + 1) * self.sample_bytes:
@@ -85,7 +91,13 @@ class RigolScope(ScopeDriver):
                     f"of {stop - start + 1} points). Restart it."
                 )
             data += piece
-        return self.decode(self.link.query(":WAV:PRE?"), data)
+        return self.decode(preamble, data)
+
+    def _points_held(self, preamble: str) -> int:
+        """Fewer than the depth, where a round sample rate fills the screen with fewer."""
+        _, _, points, _, interval_s, *_ = preamble_fields(preamble)
+        fills_screen = math.isclose(points * interval_s, self.layout.screen_s, rel_tol=0.01)
+        return min(int(points), self.layout.points) if fills_screen else self.layout.points
 
     @classmethod
     def decode(cls, preamble: str, data: bytes) -> Samples:

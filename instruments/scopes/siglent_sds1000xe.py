@@ -42,7 +42,7 @@ class SiglentSds1000xe(SiglentScope):
     def _prepare_channel(self, channel: int, probe: float) -> None:
         self.ensure(f"C{channel}:CPL", "D1M")
         self.ensure_number(f"C{channel}:ATTN", probe)
-        self._switch(f"C{channel}:INVS", False)
+        self._set_upright(f"C{channel}:INVS")
         self._send(f"BWL C{channel},ON")
 
     def _set_record(self, duration_s: float, points: int) -> Layout:

@@ -83,10 +83,10 @@ class SiglentSdsHd(SiglentScope):
 
     def _prepare_channel(self, channel: int, probe: float) -> None:
         if not self._is_hd:
-            self._choose(f":CHAN{channel}:IMP", "ONEMeg")
+            self._set_one_megohm(f":CHAN{channel}:IMP")
         self._choose(f":CHAN{channel}:COUP", "DC")
         self._ensure_by(f":CHAN{channel}:PROB VAL,{probe:g}", f":CHAN{channel}:PROB?", probe)
-        self._switch(f":CHAN{channel}:INV", False)
+        self._set_upright(f":CHAN{channel}:INV")
         self._send(f":CHAN{channel}:BWL 20M")
 
     def _set_record(self, duration_s: float, points: int) -> Layout:

@@ -4,6 +4,7 @@ import numpy as np
 
 from instruments.errors import CaptureError
 from instruments.link import Link
+from instruments.replies import number_in
 from instruments.roles import Identity
 from instruments.scopes.base import (
     SHORT_HOLDOFF,
@@ -51,16 +52,16 @@ class TektronixTbsMdo(ScopeDriver):
         self._show_channels()
         self._select("DAT:SOU", "CH", min(self.probes))
         self._send("DAT:ENC RIB", "WFMO:ENC BIN")  # the TBS2000B's manual has only the second
-        self._choose("WFMO:BN_F", "RI")
+        self.ensure_if_known("WFMO:BN_F", "RI", "RI".__eq__)
         self.ensure_number("DAT:WID", 1)
 
     def _prepare_channel(self, channel: int, probe: float) -> None:
         if not self._is_tbs:
-            self.ensure_number(f"CH{channel}:TER", 1e6)
+            self.ensure_if_known(f"CH{channel}:TER", "1E6", lambda ohm: number_in(ohm) == 1e6)
         self._choose(f"CH{channel}:COUP", "DC")
         self.ensure_number(f"CH{channel}:PRO:GAIN", 1 / probe)
         self.ensure_number(f"CH{channel}:POS", 0, tolerance=1e-3)
-        self._switch(f"CH{channel}:INV", False)
+        self._set_upright(f"CH{channel}:INV")
         self._send(f"CH{channel}:BAN {'TWE' if self._is_tbs else '20E6'}")
 
     def _set_record(self, duration_s: float, points: int) -> Layout:

@@ -147,6 +147,11 @@ class VirtualSdg(VirtualGenerator):
         self.waves[settings.pop("WVNM").strip('"')] = (codes / 32767, settings)
         self.upload_count += 1
 
+    @command("STL?", "STORELIST?")
+    def _stored(self, text: str) -> str:
+        keyword(text, "USER")
+        return f"STL WVNM,{','.join(self.waves)}" if self.waves else "EMPTY"
+
     @command("C#:ARWV", "C#:ARBWAVE")
     def _select(self, channel: int, text: str) -> None:
         output, name = self.channel(channel), _pairs(text).get("NAME", "").strip('"')
