@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bench.acquire.rack import Rack
-from bench.acquire.ranging import Span, share_at_ends
+from bench.acquire.ranging import Span, share_at_ends, span_for_finer_range
 from bench.acquire.reading import Conditions, Reading, read_recording
 from bench.acquire.recorder import Recorder, Recording
 from bench.acquire.source import Source
@@ -165,7 +165,7 @@ class Meter:
         target, finer = (_COMMON_MODE_NOISE if mode.is_common else _DIFFERENTIAL_NOISE), {}
         for node in reading.gains:
             trace = reading.recording.traces[node]
-            span = Span.of(trace).stretched(1.3)
+            span = span_for_finer_range(trace)
             tones = reading.fits[node].tones
             is_noisy = any(tone.radial_u_v > target * abs(tone.phasor_v) for tone in tones)
             if is_noisy and self.recorder.finest(node, span).scale_v < trace.range.scale_v / 2.2:

@@ -35,6 +35,7 @@ class Multitone:
 
     def __init__(self, meter: Meter, frequencies_hz: Sequence[float]) -> None:
         self._meter = meter
+        self._levels_v: dict[str, float] = {}  # where this board's nodes have been seen to rest
         design, points = meter.design, meter.rack.generator.abilities.arbitrary_points
         direct_hz = [f for f in frequencies_hz if is_on_notch(design, f)]
         self.plan = plan_multitone(frequencies_hz, meter.rack.station.mains_hz, points, direct_hz)
@@ -73,9 +74,14 @@ class Multitone:
             node: known[node].stretched(1.1) if node in known else self._designed_span(mode, node)
             for node in meter.wiring.placement
         }
+        for node, span in spans.items():
+            level_v = self._levels_v.get(node, span.middle_v)
+            if abs(level_v - span.middle_v) > span.width_v / 4:
+                spans[node] = span.moved_to(level_v)
         # CMRR needs less precision than gain, so it is not worth a change of range.
         reading = meter.read(mode, stimulus, spans, slack=5.1 if mode == Mode.COMMON_MODE else 1)
         known |= {node: Span.of(reading.recording.traces[node]) for node in spans}
+        self._levels_v |= {node: reading.fits[node].level_v for node in spans}
         found = reading.beside_gains(mode)
         for node, by_tone in reading.gains.items():
             for frequency_hz, tones_hz in self.plan.tones_hz.items():

@@ -7,6 +7,8 @@ from instruments.roles import Range, ScopeAbilities, Trace
 
 _HALF_SCREEN_DIVISIONS = 4.0
 _USUAL_RAIL_V = 19.0
+_ZERO_ERROR_DIVISIONS = 0.2  # how far a level may seem to move from one range to another
+_NOISE_DIVISIONS = 0.6  # a trace that is thinner than this may be nothing but the scope's noise
 
 
 class Span(NamedTuple):
@@ -17,11 +19,22 @@ class Span(NamedTuple):
     def of(cls, trace: Trace) -> "Span":
         return cls(float(trace.volts.min()), float(trace.volts.max()))
 
+    @property
+    def middle_v(self) -> float:
+        return (self.low_v + self.high_v) / 2
+
+    @property
+    def width_v(self) -> float:
+        return self.high_v - self.low_v
+
+    def moved_to(self, middle_v: float) -> "Span":
+        return Span(middle_v, middle_v).widened(self.width_v / 2)
+
     def widened(self, by_v: float) -> "Span":
         return Span(self.low_v - by_v, self.high_v + by_v)
 
     def stretched(self, factor: float) -> "Span":
-        return self.widened((factor - 1) * (self.high_v - self.low_v) / 2)
+        return self.widened((factor - 1) * self.width_v / 2)
 
 
 def shows(range_: Range, span: Span) -> bool:
@@ -40,6 +53,29 @@ def finest_range(span: Span, abilities: ScopeAbilities, probe: float) -> Range:
             if shows(Range(scale_v, centre_v), span):
                 return Range(scale_v, centre_v)
     return Range(scale_v)
+
+
+def span_for_finer_range(trace: Trace) -> Span:
+    """Even a flat trace does not give its level more closely than the scope's zero."""
+    span = Span.of(trace).stretched(1.3)
+    return span.widened(max(_ZERO_ERROR_DIVISIONS * trace.range.scale_v - span.width_v / 2, 0))
+
+
+def span_from_glimpse(trace: Trace, width_v: float) -> Span:
+    """Where a swing of this width can lie, when a short trace shows only some part of it."""
+    seen, scale_v = Span.of(trace), trace.range.scale_v
+    if seen.width_v < _NOISE_DIVISIONS * scale_v:
+        seen = Span(0, 0).moved_to(float(trace.volts.mean()))
+    unseen_v = max(width_v - seen.width_v, 0.15 * seen.width_v)
+    return seen.widened(unseen_v + _ZERO_ERROR_DIVISIONS * scale_v)
+
+
+def is_displaced(trace: Trace) -> bool:
+    """Whether much is lost off one edge only: the level is unexpected, not the size."""
+    span, range_ = Span.of(trace), trace.range
+    reach_v = _HALF_SCREEN_DIVISIONS * range_.scale_v
+    spares_an_edge = min(range_.centre_v - span.low_v, span.high_v - range_.centre_v) < reach_v
+    return trace.clipped and spares_an_edge and share_at_ends(trace, 0.5) > 0.2
 
 
 def share_at_ends(trace: Trace, steps: float) -> float:

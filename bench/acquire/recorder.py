@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench.acquire.rack import Rack
-from bench.acquire.ranging import Span, finest_range, shows, span_after_clipping
+from bench.acquire.ranging import (
+    Span,
+    finest_range,
+    is_displaced,
+    shows,
+    span_after_clipping,
+    span_from_glimpse,
+)
 from bench.config.board import STIMULUS
 from bench.errors import InputError
 from instruments.errors import CaptureError, InstrumentError
@@ -17,6 +24,9 @@ SHORTEST_RECORD_S = 0.2  # long enough to see the scope leave "stopped", and to 
 _SLOWEST_SAMPLING_HZ = 250.0  # keeps the mains from aliasing down to a slow tone
 _MOST_RANGINGS = 6
 _CAPTURE_ATTEMPTS = 3
+_MOST_GLIMPSES = 4
+# The first glimpse looks this far to each side: so many swings, or else so many volts.
+_FIRST_GLIMPSE_WIDTHS, _USUAL_LEVEL_V = 25, 15.0
 
 
 @dataclass(frozen=True)
@@ -79,11 +89,33 @@ class Recorder:
             clipped = [node for node, trace in traces.items() if trace.clipped]
             if not clipped:
                 return Recording(capture.interval_s, traces, {n: self.channels[n] for n in spans})
-            spans |= {node: span_after_clipping(traces[node], attempt) for node in clipped}
+            wider = {node: span_after_clipping(traces[node], attempt) for node in clipped}
+            if attempt == 0 and meanwhile is None and duration_s > 4 * SHORTEST_RECORD_S:
+                wider |= self._locate({n: spans[n] for n in clipped if is_displaced(traces[n])})
+            spans |= wider
         raise InstrumentError(
             f"{clipped[0]} is off the scope's screen on every range. Use a 10x probe, and state "
             "it under scope.probes in the station file."
         )
+
+    def _locate(self, expected: Mapping[str, Span]) -> dict[str, Span]:
+        """Close in on swings that lie at unexpected levels, with short records, not long ones."""
+        found: dict[str, Span] = {}
+        sought = {
+            node: span.widened(min(_FIRST_GLIMPSE_WIDTHS * span.width_v, _USUAL_LEVEL_V))
+            for node, span in expected.items()
+        }
+        for _ in range(_MOST_GLIMPSES):
+            if not sought:
+                break
+            traces, sought = self.record(sought, SHORTEST_RECORD_S).traces, {}
+            for node, trace in traces.items():
+                found[node] = span = span_from_glimpse(trace, expected[node].width_v)
+                scale_v = self.finest(node, span).scale_v
+                ideal_v = self.finest(node, expected[node].moved_to(span.middle_v)).scale_v
+                if 2.6 * ideal_v < scale_v < trace.range.scale_v:
+                    sought[node] = span
+        return found
 
     def _set_range(self, node: str, span: Span, slack: float) -> None:
         channel, finest = self.channels[node], self.finest(node, span)

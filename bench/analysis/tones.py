@@ -137,13 +137,16 @@ class ToneModel:
         # Without noise to dither it, a converter's steps bias an amplitude instead of averaging.
         dither = max(np.var(solution.residual_v) / step_v**2 - 1 / 12, 0) if step_v else math.inf
         bias_v = 0.15 * step_v * math.exp(-2 * math.pi**2 * dither)
+        count = 2 * len(self.frequencies_hz)
+        peaks_v = np.hypot(*solution.weights[:count].reshape(-1, 2).T)
+        biases_v = bias_v * _self_dithering(peaks_v / (step_v or math.inf))
         tones = []
         for index, frequency_hz in enumerate(self.frequencies_hz):
             variance = _local_variance(periodogram, round(frequency_hz * self._duration_s))
             pair = slice(2 * index, 2 * index + 2)
             covariance = max(variance, step_v**2 / 12) * solution.inverse[pair, pair]
-            tones.append(_tone(solution.weights[pair], covariance + bias_v**2 * np.eye(2)))
-        count = 2 * len(tones)
+            covariance += biases_v[index] ** 2 * np.eye(2)
+            tones.append(_tone(solution.weights[pair], covariance))
         rest_v = (volts - solution.weights[:count] @ self._terms[:count])[self._kept > 0]
         background_v = (float(rest_v.min()), float(rest_v.max()))
         return Fit(tones, solution.residual_v, float(rest_v.mean()), background_v, tail_s)
@@ -263,6 +266,16 @@ def _tone(weights: Floats, covariance: Floats) -> Tone:
         math.sqrt(along @ covariance @ along),
         math.sqrt(across @ covariance @ across),
     )
+
+
+def _self_dithering(peaks_steps: Floats) -> Floats:
+    """The share of the steps' bias that is left to each tone, when the tones cross many steps.
+
+    The steps' error is a sawtooth of the input. Each tone weakens what that gives to the others
+    by the Bessel function J0(2π·peak), and to itself by J1; these are their envelopes.
+    """
+    on_others = 1 / np.maximum(np.pi * np.sqrt(peaks_steps), 1)
+    return np.asarray(on_others.prod() / on_others / np.sqrt(np.maximum(peaks_steps / 2, 1)))
 
 
 def _periodogram(volts: Floats) -> Floats:
