@@ -130,13 +130,7 @@ class ScopeDriver(Driver, ABC):
     def set_range(self, channel: int, wanted: Range) -> Range:
         if wanted not in (self._range_requests.get(channel), self.ranges.get(channel)):
             self._range_requests.pop(channel, None)
-            self.ranges.pop(channel, None)
-            header = self.scale_header.format(channel)
-            scale_v = self.insist(
-                f"{header} {wanted.scale_v:.9g}",
-                lambda: self._number(f"{header}?"),
-                lambda actual_v: math.isclose(actual_v, wanted.scale_v, rel_tol=5e-3),
-            )
+            scale_v = self._set_scale(channel, wanted.scale_v, self.ranges.pop(channel, None))
             self.ranges[channel] = Range(scale_v, self._set_centre(channel, wanted))
             self._range_requests[channel] = wanted
         return self.ranges[channel]
@@ -215,6 +209,20 @@ class ScopeDriver(Driver, ABC):
             self._switch(self.shown_header.format(channel), channel in self.probes)
         for channel, probe in self.probes.items():
             self._prepare_channel(channel, probe)
+
+    def _set_scale(self, channel: int, scale_v: float, present: Range | None) -> float:
+        """Asking is ten times quicker than setting, and the last run may have left it right."""
+        header = self.scale_header.format(channel)
+
+        def read() -> float:
+            return self._number(f"{header}?")
+
+        def is_right(actual_v: float) -> bool:
+            return math.isclose(actual_v, scale_v, rel_tol=5e-3)
+
+        if (present is None or is_right(present.scale_v)) and is_right(actual_v := read()):
+            return actual_v
+        return self.insist(f"{header} {scale_v:.9g}", read, is_right)
 
     def _set_centre(self, channel: int, wanted: Range) -> float:
         header, offset_v = self.offset_header.format(channel), self.offset_sign * wanted.centre_v
