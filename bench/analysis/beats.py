@@ -93,7 +93,7 @@ def rhythm(beat_times_s: Floats, duration_s: float) -> Rhythm:
         times_s = np.arange(beat_times_s[1], beat_times_s[-1], 1 / _RESAMPLING_HZ)
         even_ms = interpolate.CubicSpline(beat_times_s[1:], intervals_ms)(times_s)
         length = min(len(even_ms), round(600 * _RESAMPLING_HZ))
-        bins_hz, density = signal.welch(even_ms, _RESAMPLING_HZ, nperseg=length, detrend="linear")
+        bins_hz, density = signal.welch(even_ms, _RESAMPLING_HZ, nperseg=length)
         for band in bands:
             low_hz, high_hz = BANDS_HZ[band]
             powers[band] = float(
