@@ -1,6 +1,7 @@
 """Modified nodal analysis: a circuit as the matrices of G·x + C·dx/dt = B·u."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -110,14 +111,18 @@ class Equations:
 
     def side_changes(self, outputs_v: Floats, drives_v: Floats) -> Floats:
         """The side that each amplifier belongs on, given its output and drive (one row each)."""
-        sides = np.zeros(outputs_v.shape)
-        for row, (amplifier, side) in enumerate(zip(self.amplifiers, self.region, strict=True)):
-            if amplifier.low_v == amplifier.high_v:
-                continue
-            seen_v = drives_v[row] + amplifier.gain * amplifier.offset_v if side else outputs_v[row]
-            sides[row] = (seen_v > amplifier.high_v) * (side >= 0)
-            sides[row] -= (seen_v < amplifier.low_v) * (side <= 0)
-        return sides
+        side, low_v, high_v, lift_v = self._rails
+        seen_v = np.where(side, drives_v + lift_v, outputs_v)
+        is_high, is_low = (seen_v > high_v) & (side >= 0), (seen_v < low_v) & (side <= 0)
+        return np.asarray((1.0 * is_high - is_low) * (low_v != high_v))
+
+    @cached_property
+    def _rails(self) -> Floats:
+        columns = [
+            (side, amplifier.low_v, amplifier.high_v, amplifier.gain * amplifier.offset_v)
+            for amplifier, side in zip(self.amplifiers, self.region, strict=True)
+        ]
+        return np.array(columns).reshape(-1, 4).T[..., None]
 
     def solve(self, right: Floats, added: Floats | float = 0.0) -> Floats:
         try:

@@ -19,7 +19,8 @@ _INSTANT_S = 1e-9
 _SHIFT_PER_S = 0.731
 _FORGOTTEN_S = 5e-3
 _PROBING_HZ = 17.0
-_SHORTEST_STRIDE, _LONGEST_STRIDE = 64, 32768
+_SHORTEST_STRIDE, _LONGEST_STRIDE = 32, 32768
+_LONGEST_DOUBLED = 512
 
 
 class Modes:
@@ -107,7 +108,7 @@ class Transient:
                 done, tried, is_straddling = done + good, set(), False
             tried.add(self._region)
             self._region = region
-            stride = min(max(4 * good, _SHORTEST_STRIDE), _LONGEST_STRIDE)
+            stride = min(max((2 if len(moved) else 4) * good, _SHORTEST_STRIDE), _LONGEST_STRIDE)
         return volts
 
 
@@ -135,24 +136,22 @@ class _Stretch:
     """Steps taken on the assumption that every amplifier stays on its side."""
 
     def __init__(self, transient: Transient, inputs_v: Floats, step_s: float) -> None:
-        from scipy.signal import lfilter  # slow to import, and only a virtual bench needs it
-
         self.modes = modes = transient._modes_in(transient._region)
         self._names = list(transient.stored)
         self._inputs_v = inputs_v[:, 1:]
         self._slopes = np.diff(inputs_v, axis=1) / step_s
         constants_s = modes.time_constants_s
         # A mode that dies within one step simply follows the inputs' slope.
-        self._slow = np.array([tau != 0 and (step_s / tau).real < 30 for tau in constants_s], bool)
+        self._slow = step_s * constants_s.real < 30 * abs(constants_s) ** 2
         gaps = modes.excitation @ inputs_v[:, 0] - modes.from_stores @ [*transient.stored.values()]
         self._rates = modes.excitation[self._slow] @ self._slopes + 0j
-        for rates, tau, gap in zip(
-            self._rates, constants_s[self._slow], gaps[self._slow], strict=True
-        ):
-            exponent = -step_s / tau
-            exponent -= max(exponent.real - 10, 0)  # an unstable mode need only reach a rail
-            decay = np.exp(exponent)
-            rates[:] = lfilter([-np.expm1(exponent)], [1, -decay], rates, zi=[decay * gap / tau])[0]
+        slow_s = constants_s[self._slow]
+        exponents = -step_s / slow_s
+        exponents -= np.maximum(exponents.real - 10, 0)  # an unstable mode need only reach a rail
+        with np.errstate(invalid="ignore", over="ignore"):
+            self._rates *= -np.expm1(exponents)[:, None]
+            self._rates[:, 0] += np.exp(exponents) * gaps[self._slow] / slow_s
+            _accumulate(self._rates, np.exp(exponents))
 
     def values(self, rows: Floats) -> Floats:
         lag = rows @ self.modes.lag
@@ -167,3 +166,18 @@ class _Stretch:
         rates[self._slow] = self._rates[:, steps - 1]
         levels = modes.excitation @ self._inputs_v[:, steps - 1] - modes.time_constants_s * rates
         return dict(zip(self._names, (modes.shapes @ levels).real.tolist(), strict=True))
+
+
+def _accumulate(rows: NDArray[np.complex128], decays: NDArray[np.complex128]) -> None:
+    """In place, each sample gains its row's decay times the sample before it."""
+    if rows.shape[1] > _LONGEST_DOUBLED:
+        from scipy.signal import lfilter  # slow to import, and only a virtual bench needs it
+
+        for row, decay in zip(rows, decays, strict=True):
+            row[:] = lfilter([1], [1, -decay], row)
+        return
+    # Between two rail crossings there are few samples, and calling a filter would cost the most.
+    reach, factors = 1, decays[:, None]
+    while reach < rows.shape[1]:
+        rows[:, reach:] += factors * rows[:, :-reach]
+        reach, factors = 2 * reach, factors * factors
