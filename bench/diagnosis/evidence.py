@@ -27,6 +27,7 @@ _STRAYS = 0.15  # of the design's common-mode gain, which rests on what no schem
 _ROUGH = 0.04
 _OUTLYING = 3.0
 _CLIPPED, _UPSET = 0.2, 0.3
+_OVERDRIVEN = 0.3  # an amplifier that has become a comparator is only roughly predicted
 _BELOW_BOUND, _BOUND_EDGE = 0.5, 0.35
 _LEVEL_V, _LEVEL_SHARE = 0.1, 0.05
 
@@ -76,17 +77,20 @@ class Evidence:
         is_complex = self._has_phase | self._is_bound
         # Each gain is turned and scaled so that its measurement is 1, or 0 if it is a bound.
         turns = np.where(is_complex, self._turns, np.exp(-1j * np.angle(gains))) / self._sizes
+        # A stage that is near a rail may rest on it, and then pass no common mode at all.
+        turns = turns * ~(self._is_bound & (self._m == COMMON) & (clipping > 0.5))
         gains = gains * turns
         # Anything well below a bound agrees with it.
         gains *= 1 - self._is_bound * _BELOW_BOUND / np.maximum(abs(gains), _BELOW_BOUND)
         slopes = prediction.slopes[at] * turns[..., None] * spreads[:, None]
 
-        differential = abs(prediction.gains[:, self._f, self._n, DIFFERENTIAL]) / self._sizes
+        differential = abs(prediction.gains[:, self._f, self._n, DIFFERENTIAL] * turns)
         strays = _STRAYS * (self._m == COMMON) * leakage[self._f, self._n] * differential
         distortion = np.nan_to_num(self.spurious)[self._n] * (self._m == DIFFERENTIAL)
-        clipped = _CLIPPED * np.sqrt(clipping) * np.minimum(abs(gains), 3)
+        distortion = np.minimum(distortion / 2, 0.5) * np.sqrt(np.minimum(abs(gains), 1))
+        clipped = (_CLIPPED * np.sqrt(clipping) + _OVERDRIVEN * clipping**20) * abs(gains)
         clipped += _UPSET * (self._m == COMMON) * np.sqrt(prediction.upset[:, self._f, self._n])
-        loose = _MODEL[self._m] ** 2 + strays**2 + clipped**2 + np.minimum(distortion / 2, 0.5) ** 2
+        loose = _MODEL[self._m] ** 2 + strays**2 + (clipped / 2) ** 2 + distortion**2
         loose += (_ROUGH * is_rough[:, None]) ** 2 + _OUTLYING**2 * self.is_outlier
         # Clipping also takes much the same share from all of a node's gains.
         curves = np.eye(2 * len(self.nodes))[2 * self._n + self._m]
@@ -120,7 +124,7 @@ class Evidence:
         """Heavy tails, since the sign of an offset can send a stage to either rail."""
         sigmas_v = _LEVEL_V + _LEVEL_SHARE * abs(self.levels_v) + prediction.level_spreads_v
         errors = (prediction.levels_v - self.levels_v) / sigmas_v
-        return np.asarray(np.nansum(4 * np.log1p(errors**2 / 3) + 2 * np.log(sigmas_v), axis=1))
+        return np.asarray(np.nansum(8 * np.log1p(errors**2 / 7) + 2 * np.log(sigmas_v), axis=1))
 
     def _uncertainties(self, gains: list[Gain]) -> tuple[Floats, Floats]:
         """Each number's own noise, and the effect on each gain of the causes that they share."""

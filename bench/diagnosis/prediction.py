@@ -16,6 +16,7 @@ from instruments.roles import Floats
 
 _DIVIDER_OHM = 10.0  # the fixture's source, which matters only if an input is shorted
 _MULTITONE_CREST = 2.2
+_COMPARATOR_SHARE = 0.03
 _LEAST_OFFSET_V = 1e-4
 _NO_RAIL_V = 1e6
 
@@ -162,7 +163,8 @@ class Predictor:
                 if self._is_buffer[index]:  # its twin clips alike, and the next stage cancels that
                     passed[is_inside, :, COMMON] = 1
                 added_v = mean_v - passed[:, 0, DIFFERENTIAL] * level_v[which]
-                variants.hold_driver(which, index, passed, added_v)
+                through = _overdriven(passed, outputs[which]) if drive.is_multitone else passed
+                variants.hold_driver(which, index, through, added_v)
                 is_in_loop = (has_clipped[which] & self._feels[:, index]).any(axis=1)
                 is_wound_up = is_in_loop & (passed < 1e-3).all(axis=(1, 2))
                 wound_up_v[which[is_wound_up]] = np.nan
@@ -175,6 +177,15 @@ def _rails_v(driver: Part) -> tuple[float, float]:
     if isinstance(driver, Amplifier):
         return driver.low_v, driver.high_v
     return -_NO_RAIL_V, _NO_RAIL_V
+
+
+def _overdriven(passed: Floats, outputs: Complexes) -> Complexes:
+    """The rails also stop a comparator's pole from winding up, so they cost it gain, not speed."""
+    shares, tones = passed[:, 1:], outputs[:, 1:]
+    strongest = np.take_along_axis(tones, abs(tones).argmax(axis=1, keepdims=True), axis=1)
+    lowered = shares / (shares + (1 - shares) * tones / (strongest + 1e-30) + 1e-30)
+    is_comparator = (shares > 0) & (shares < _COMPARATOR_SHARE)
+    return np.hstack([passed[:, :1], np.where(is_comparator, lowered, shares)])
 
 
 def _share_below(limit: Floats) -> Floats:

@@ -153,7 +153,9 @@ class Variants:
         )
         self._updates.append((which, column * (change / (1 + change * corner))[..., None], row))
 
-    def hold_driver(self, which: Indices, driver: int, passed: Floats, level_v: Floats) -> None:
+    def hold_driver(
+        self, which: Indices, driver: int, passed: Floats | Complexes, level_v: Floats
+    ) -> None:
         """Let through only a share of a driver's output, by variant, frequency and mode.
 
         `level_v` is added to what is let through at 0 Hz.
