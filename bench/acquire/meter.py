@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -54,6 +54,7 @@ class Meter:
     design: Design
     corrections: Corrections
     keep: Callable[[Recording, Mode, dict[str, object]], None]  # stores a capture that was used
+    _tails_s: list[float] = field(default_factory=list, init=False)  # as last seen on this board
 
     def read(
         self, mode: Mode, stimulus: Stimulus, spans: dict[str, Span], slack: float = 1.0
@@ -74,6 +75,8 @@ class Meter:
             if not finer:
                 break
             spans, slack = self._spans_seen(reading) | finer, 1.0
+        if mode == Mode.DIFFERENTIAL and len(stimulus.tones_v) > 1:
+            self._tails_s = reading.tails_s
         self.keep(reading.recording, mode, reading.conditions.to_json())
         return reading
 
@@ -100,7 +103,8 @@ class Meter:
         conditions = Conditions(
             tones_hz=frequencies_hz,
             mains_hz=self.rack.station.mains_hz,
-            tails_s=self.design.tails_s,
+            tails_s=(mode.is_common and self._tails_s) or self.design.tails_s,
+            phase_shows_tail=not mode.is_common,
             scales={node: self.scale(recording, node, mode) for node in recording.traces},
             settling_s=self.design.settling_s,
             remains_vpp=self.rack.generator.abilities.min_amplitude_vpp if stimulus.gated else None,

@@ -33,6 +33,7 @@ class Conditions:
     remains_vpp: float | None = None  # what a gated tone falls to; None if it was not gated
     detuning: float = 0.0  # the share by which the generator was set above `tones_hz`
     steps_hz: float | None = None  # the rate of an arbitrary waveform's points
+    phase_shows_tail: bool = True  # in common mode, the inputs' mismatch turns the phase too
 
     @property
     def played_hz(self) -> list[float]:
@@ -57,6 +58,7 @@ class Reading:
     gains: dict[str, dict[float, Gain]]  # by node and tone
     mains_hz: float
     clock_ratio: float
+    tails_s: list[float]  # those of the conditions, unless the phase showed another
 
     def beside_gains(self, mode: Mode) -> Response:
         """DC levels, and what only a multitone shows: tails and spurious energy."""
@@ -97,12 +99,14 @@ def read_recording(recording: Recording, conditions: Conditions) -> Reading:
             for frequency_hz, output, stimulus in tones
         }
 
+    tails_s = conditions.tails_s
     for node in outputs:
         fit(node, conditions.tails_s)
-        if tail_s := _tail_from_phase_s(gains[node], conditions.tails_s):
-            fit(node, [tail_s])
+        tail_s = conditions.phase_shows_tail and _tail_from_phase_s(gains[node], conditions.tails_s)
+        if tail_s:
+            fit(node, tails_s := [tail_s])
     mains_hz = model.mains_hz or conditions.mains_hz
-    return Reading(recording, conditions, fits, gains, mains_hz, model.clock_ratio)
+    return Reading(recording, conditions, fits, gains, mains_hz, model.clock_ratio, tails_s)
 
 
 def _tail_from_phase_s(gains: dict[float, Gain], designed_s: list[float]) -> float | None:

@@ -132,7 +132,7 @@ class ToneModel:
 
     def fit(self, volts: Floats, step_v: float = 0.0, tails_s: Sequence[float] = ()) -> Fit:
         """`tails_s` are the design's slow time constants, longest first."""
-        solution, tail_s = self._solve_with_tails(volts, tails_s)
+        solution, tail_s = self._solve_with_tails(volts, step_v, tails_s)
         periodogram = _periodogram(solution.residual_v)
         # Without noise to dither it, a converter's steps bias an amplitude instead of averaging.
         dither = max(np.var(solution.residual_v) / step_v**2 - 1 / 12, 0) if step_v else math.inf
@@ -192,10 +192,10 @@ class ToneModel:
         turned = np.column_stack([sines, -cosines]) * frequencies_hz[:, None]
         slope = 2 * np.pi * self._times_s * (turned.ravel() @ self._terms[chosen])
         solution = self._solve(volts, [drift, slope])
-        return float(solution.weights[-1]), solution.u(-1)
+        return float(solution.weights[-1]), solution.u(-1, solution.variance)
 
     def _solve_with_tails(
-        self, volts: Floats, tails_s: Sequence[float]
+        self, volts: Floats, step_v: float, tails_s: Sequence[float]
     ) -> tuple["_Solution", Uncertain | None]:
         if not tails_s:
             return self._solve(volts, []), None
@@ -204,7 +204,10 @@ class ToneModel:
         terms = [*others, *self._tail(slowest_s)]
         fixed, free = self._solve(volts, terms[:-1]), self._solve(volts, terms)
         size_v, stretch_v = fixed.weights[-1], free.weights[-1]
-        if abs(stretch_v) > max(_SIGNIFICANT * free.u(-1), 3 * _TAIL_TOLERANCE * abs(size_v)):
+        # Only slow noise can hide a tail. The whole residual may be mostly a generator's images.
+        variance = max(_local_variance(_periodogram(free.residual_v), 0), step_v**2 / 12)
+        noticeable_v = _SIGNIFICANT * free.u(-1, variance)
+        if abs(stretch_v) > max(noticeable_v, 3 * _TAIL_TOLERANCE * abs(size_v)):
             # This board's tail is not the design's, so search for it.
             slowest_s = min(
                 np.geomspace(self._duration_s / 100, self._duration_s * 10, 31),
@@ -212,13 +215,13 @@ class ToneModel:
             )
             solution = free = self._solve(volts, [*others, *self._tail(slowest_s)])
         else:
-            spread_v = _TAIL_TOLERANCE * math.hypot(size_v, fixed.u(-1)) + 1e-15
-            solution = self._solve(volts, terms, last_prior=fixed.variance / spread_v**2)
-        size_v, stretch_v = free.weights[-2:]
-        if max(abs(stretch_v) / 3, free.u(-1)) >= _TAIL_TOLERANCE * abs(size_v):
+            spread_v = _TAIL_TOLERANCE * math.hypot(size_v, fixed.u(-1, variance)) + 1e-15
+            solution = self._solve(volts, terms, last_prior=variance / spread_v**2)
+        (size_v, stretch_v), stretch_u_v = free.weights[-2:], free.u(-1, variance)
+        if max(abs(stretch_v) / 3, stretch_u_v) >= _TAIL_TOLERANCE * abs(size_v):
             return solution, None
         tail_s = slowest_s * math.exp(stretch_v / size_v)
-        spread = math.hypot(free.u(-1) / size_v, (stretch_v / size_v) ** 2)
+        spread = math.hypot(stretch_u_v / size_v, (stretch_v / size_v) ** 2)
         return solution, uncertain(tail_s, tail_s * spread)
 
     def _tail(self, tail_s: float) -> list[Floats]:
@@ -252,8 +255,8 @@ class _Solution:
     def variance(self) -> float:
         return float(self.residual_v @ self.residual_v) / len(self.residual_v)
 
-    def u(self, index: int) -> float:
-        return math.sqrt(self.variance * abs(self.inverse[index, index]))
+    def u(self, index: int, variance: float) -> float:
+        return math.sqrt(variance * abs(self.inverse[index, index]))
 
 
 def _tone(weights: Floats, covariance: Floats) -> Tone:

@@ -84,3 +84,28 @@ def test_an_image_that_lands_on_a_tone_enters_its_uncertainty():
     low, high = allow_for_images(fit, [10, 490], 4096, INTERVAL_S).tones
     assert (fit.tones[0].is_resolved, low.is_resolved) == (True, False)
     assert high.u_v < 1e-4
+
+
+def test_a_small_tail_that_is_not_the_designs_is_found_under_fast_interference():
+    tail_v = 0.02 * np.exp(-(TIMES_S - TIMES_S[0]) / 0.33)
+    volts = tail_v + cosine(0.5, 0.01) + cosine(1, 0.01) + cosine(1875, 0.5) + noise(1e-3)
+    tone = ToneModel(COUNT, INTERVAL_S, [0.5, 1]).fit(volts, tails_s=[3.3]).tones[0]
+    assert tone.phasor_v == pytest.approx(0.01, abs=3 * tone.u_v)
+    assert tone.u_v < 3e-4
+
+
+@pytest.mark.parametrize(
+    ("tones_hz", "peak_steps", "most_u_steps"),
+    [([10], 0.8, 0.16), ([10], 60, 0.03), ([0.5, 1, 10, 48, 52, 98, 102, 198, 490], 8, 0.006)],
+)
+def test_the_steps_of_a_noiseless_converter_are_covered_without_excess(
+    tones_hz, peak_steps, most_u_steps
+):
+    model, random, covered = ToneModel(COUNT, INTERVAL_S, tones_hz), np.random.default_rng(0), []
+    for _ in range(30):
+        peak_v = peak_steps * random.uniform(0.9, 1.1)
+        volts = sum(cosine(f, peak_v, random.uniform(0, 7)) for f in tones_hz)
+        for tone in model.fit(np.round(volts + random.uniform()), step_v=1.0).tones:
+            covered.append(abs(abs(tone.phasor_v) - peak_v) < 2 * tone.radial_u_v)
+            assert tone.radial_u_v < most_u_steps
+    assert np.mean(covered) > 0.9
