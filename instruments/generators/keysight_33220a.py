@@ -39,6 +39,6 @@ class Keysight33220A(ScpiGenerator):
         super()._select(shape)
         self.insist(
             "FUNC:USER VOLATILE",
-            lambda: self.link.query("FUNC:USER?"),
-            lambda reply: "VOLATILE" in reply.upper(),
+            lambda: self.ask("FUNC:USER?"),
+            lambda reply: reply is None or "VOLATILE" in reply,
         )

@@ -230,3 +230,29 @@ def test_a_converter_that_saturates_at_the_edge_of_the_screen_is_seen_to_clip(st
     )
     stand.set_up(range_=Range(0.2, 0.0))
     assert stand.driver.capture().traces[1].clipped
+
+
+def test_firmware_that_lacks_the_rarer_queries_still_measures(stand):
+    rare, asked = (b"INV?", b"INVS?", b"IMP?", b"TER?", b"SRAT?", b"TIM:POS?", b"BN_F?"), []
+
+    def ignore_rare(execute, message):
+        if not message.strip().endswith(rare):
+            return execute(message)
+        asked.append(message.strip()[-4:])
+        return b""
+
+    for channel in stand.twin.channels.values():
+        channel.inverted = True
+    stand.intercept(ignore_rare)
+    stand.set_up({1: 1.0, 2: 1.0})
+    assert_shows(stand.driver.capture(), 2)
+    assert len(asked) == len(set(asked)) > 0
+
+
+def test_a_scale_that_the_last_run_left_right_is_not_set_again(stand):
+    stand.set_up()
+    sent, header = [], stand.driver.scale_header.format(1)
+    stand.intercept(lambda execute, message: sent.append(message) or execute(message))
+    stand.set_up()
+    assert_shows(stand.driver.capture())
+    assert not any(message.startswith(f"{header} ".encode()) for message in sent)

@@ -138,3 +138,10 @@ def test_a_tektronix_with_1_2_5_timebases_is_accepted():
         stand.twin.timebase_digits = (1, 2, 5)
         assert stand.set_up(duration_s=0.3) == pytest.approx(0.5)
         assert_shows(stand.driver.capture())
+
+
+def test_a_rigol_may_fill_its_screen_with_fewer_points_than_its_depth():
+    with stand_for("rigol_ds1000z") as stand:
+        stand.set_up()
+        stand.driver.layout = stand.driver.layout._replace(points=15_000)  # it holds 12,000
+        assert_shows(stand.driver.capture())
