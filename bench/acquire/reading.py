@@ -45,9 +45,10 @@ class Conditions:
     @classmethod
     def from_json(cls, about: dict[str, Any], shared: dict[str, Uncertain]) -> "Conditions":
         """Give all captures of a run the same `shared`, so that their errors stay correlated."""
-        fields = {name: about[name] for name in cls.__dataclass_fields__}
+        fields: dict[str, Any] = {name: about[name] for name in cls.__dataclass_fields__}
         scales = {node: from_parts(parts, shared) for node, parts in about["scales"].items()}
-        return cls(**fields | {"scales": scales})
+        fields["scales"] = scales
+        return cls(**fields)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from instruments.roles import Floats
 _TAIL_TOLERANCE = 0.1  # how far a good board's time constant may be from the design's
 _SIGNIFICANT = 4.0  # standard deviations
 _NOISE_BINS = 60  # on each side of a tone
-_MAINS_HZ = (50, 60)
+_MAINS_HZ = (50.0, 60.0)
 _MAINS_DRIFT = 0.01
 
 
