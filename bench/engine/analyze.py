@@ -18,7 +18,7 @@ from bench.errors import InputError
 from bench.findings import Findings
 from bench.limits import Measurement, judge
 from bench.readers.claims import settle_claims
-from bench.readers.readings import Choices, Readings
+from bench.readers.readings import Choices, Readings, in_stage_order
 from bench.readers.recognise import read_source
 from bench.readers.trials import Trials, sort_trials, trial_node
 from bench.record import Check, Point, Record, Verdict
@@ -82,6 +82,7 @@ def _empty_response(board: Board | None, readings: Readings) -> Response:
         return replace(
             readings.extras, nodes=nodes, reference_hz=past.reference_hz, notch_hz=past.notch_hz
         )
+    nodes = in_stage_order(nodes)
     return replace(readings.extras, nodes=nodes, reference_hz=_mid_band_hz(nodes, readings))
 
 
@@ -108,11 +109,10 @@ def _judge(response: Response, board: Board | None, readings: Readings) -> list[
         # Somebody else's scope may have been AC coupled, which adds a phase lead of its own.
         corners[0] = Measurement(corners[0].name, None, "Hz", note="beyond the sweep")
     _fill(response, needed_hz, readings)
+    # What is interpolated across any gap to meet the other mode serves the CMRR alone.
+    measurements = [*figures.stage_gains(response), *figures.gains(response), *corners]
     _align_modes(response, readings)
-    measurements = [
-        *figures.stage_gains(response),
-        *figures.gains(response),
-        *corners,
+    measurements += [
         *figures.cmrr(response),
         *figures.spurious(response),
         *readings.measurements,

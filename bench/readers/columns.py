@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bench.config.board import STIMULUS
 from bench.errors import InputError
-from bench.readers.headings import Role, split_unit
+from bench.readers.headings import Heading, Role, split_unit
 from bench.readers.readings import Choices, Readings, channel_label, node_called
 from bench.readers.tables import Column, Table, at, is_from_instrument
 
@@ -62,6 +62,9 @@ def _settled(table: Table, column: Column, choices: Choices) -> Column:
     heading, role = column.heading, column.heading.role
     given = {channel_label(name): node for node, name in choices.channels.items()}
     titles = {_words(stage.title) for stage in choices.board.stages} if choices.board else set()
+    alike = table.having(role, Role.AMPLITUDE) if role is Role.OUTPUT else table.having(role)
+    if heading.is_mean and any(c.heading.trial and c.heading.mode == heading.mode for c in alike):
+        return replace(column, heading=Heading(Role.OTHER))  # it is worked out from the trials
     if role is Role.GAIN and _words(column.cell.text) in titles:
         role = Role.GAIN if heading.unit.lower() in ("db", "ratio") else Role.OUTPUT
     elif role is Role.AMPLITUDE:

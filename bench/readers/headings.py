@@ -32,6 +32,7 @@ class Heading:
     mode: Mode | None = None
     label: str = ""  # what is left to name a node, such as out2 or ch3
     trial: str = ""
+    is_mean: bool = False
 
 
 def _set(words: str) -> frozenset[str]:
@@ -51,17 +52,21 @@ _COMPOUNDS = {
     r"v/v": " ratio ",
     r"v?_?out(?:put)? ?/ ?v?_?in(?:put)?\b": " gain ",
     r"(?<![a-z])([agv])_?(dm|cm|diff)(?![a-z])": r"\1 \2",
+    r"^v_?(i|in|o|out)[_, ]?dm?(?![a-z])": r"v\1 dm",  # the textbooks' Vid, Vod, Vicm and Vocm
+    r"^v_?(i|in|o|out)[_, ]?cm?(?![a-z])": r"v\1 cm",
+    r"^v_?d(?![a-z])": "vin dm",
     r"common.?mode.rejection(?:.ratio)?": "cmrr",
     r"p(?:ea)?k?[- ](?:to[- ])?p(?:ea)?k?(?![a-z])": "pp",
     r"^(freq(?:uency)?|v?in(?:put)?|v?out(?:put)?|gain|ch\d)([km]?hz|m?v(?:pp|rms)?|db)$": r"\1 \2",
 }
 _FREQUENCY = _set("f fq frq freq frequency frequencies frequenz frekvens fréquence frecuencia")
-_INPUT = _set("in input vin vi uin stimulus source generator gen applied excitation")
-_OUTPUT = _set("out output vout vo uout response")
+_INPUT = _set("in input vin vi uin ue stimulus source generator gen applied excitation eingang")
+_OUTPUT = _set("out output vout vo uout ua response ausgang")
 _GAIN = _set("gain a g h av amplification magnitude mag")
 _PHASE = _set("phase phi φ angle shift")
 _TRIAL = _set("trial run repeat repetition rep replicate try attempt chip sample unit dut serial")
 _FILLERS = _set("v u voltage volts level signal measured meas value of at the test no nr number")
+_MEAN = _set("mean average averaged avg")
 _NOT_MEASURED = _set(
     "expected theoretical theory nominal ideal design designed simulated sim predicted error "
     "deviation uncertainty std sd tolerance limit min max supply vcc offset noise dc temperature"
@@ -132,7 +137,8 @@ def parse_heading(text: str) -> Heading:
     trial = re.search(rf"\b(?:{'|'.join(_TRIAL)}) ?(\d+)\b", phrase)
     phrase = phrase.replace(trial[0], " ") if trial else phrase
     words = re.findall(r"\d+|[^\W\d]+", phrase)
-    heading = Heading(_role(set(words), unit.lower()), unit, mode, _label(words))
+    is_mean = not _MEAN.isdisjoint(words)
+    heading = Heading(_role(set(words), unit.lower()), unit, mode, _label(words), is_mean=is_mean)
     if heading.role is Role.INDEX and (mode or trial):
         heading = replace(heading, role=Role.OUTPUT)
     elif heading.role is Role.INDEX and not mode and mode_in(text.partition("/")[0]):
@@ -188,7 +194,7 @@ def _role(words: set[str], unit: str) -> Role:
 
 def _label(words: list[str]) -> str:
     roles = _INPUT | _OUTPUT | _GAIN | _PHASE | _FILLERS | {"amplitude", "ampl", "cmrr", "cmr"}
-    label = "".join(word for word in words if word not in roles)
+    label = "".join(word for word in words if word not in roles | _MEAN)
     if label.isdigit():
         return f"out{label}"
     return re.sub(r"^(?:channel|chan|c)(?=\d+$)", "ch", label)

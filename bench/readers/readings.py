@@ -1,6 +1,7 @@
 """What the readers are told, and what they hand back."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -115,6 +116,15 @@ def name_nodes(
     if "" in labels:
         nodes[""] = only if board or choices.node or not nodes else list(nodes.values())[-1]
     return nodes
+
+
+def in_stage_order(nodes: Iterable[str]) -> list[str]:
+    """With no board to tell: by number for names such as out1 and out2, and else as they came."""
+    nodes = list(dict.fromkeys(nodes))
+    parts = {n: match for n in nodes if (match := re.fullmatch(r"(\D*)(\d{1,9})", n.lower()))}
+    if len(parts) < len(nodes) or len({match[1] for match in parts.values()}) > 1:
+        return nodes
+    return sorted(nodes, key=lambda node: int(parts[node][2]))
 
 
 def channel_label(name: str) -> str:

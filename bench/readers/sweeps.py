@@ -5,6 +5,7 @@ import math
 import re
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from bench.analysis.response import Gain, wrap
@@ -14,12 +15,20 @@ from bench.readers.columns import arrange, partner
 from bench.readers.grid import Cell, Row, Sheet
 from bench.readers.headings import Heading, Role, mode_in
 from bench.readers.numbers import Notation, is_blank
-from bench.readers.readings import Choices, Claim, Reading, Readings, board_node, name_nodes
+from bench.readers.readings import (
+    Choices,
+    Claim,
+    Reading,
+    Readings,
+    board_node,
+    in_stage_order,
+    name_nodes,
+)
 from bench.readers.tables import Caption, Column, Table, at, find_tables, is_from_instrument
 from instruments.modes import Mode
 
 OPTIONS = {Mode.DIFFERENTIAL: "--dm", Mode.COMMON_MODE: "--cm"}
-_SUMMARY = re.compile(r"(dc|mean|average|avg|total|sum|min|max|median|st|expected|note)", re.I)
+_SUMMARY = re.compile(r"dc|mean|average|avg|total|sum|min|max|median|st[a.d ]|expected|note", re.I)
 _PLAUSIBLE_GAINS = (2.0, 1e5)  # of an amplifier that no board file describes
 _PLAUSIBLE_FACTOR = 10  # from the board's own gain; a wrong prefix makes 1000
 
@@ -39,6 +48,8 @@ def read_sweeps(sheets: list[Sheet], choices: Choices, readings: Readings) -> No
     measured = (Role.OUTPUT, Role.GAIN, Role.CMRR)
     labels = [column.heading.label for table in tables for column in table.having(*measured)]
     nodes = name_nodes(labels, path, choices, readings)
+    if not (choices.board or choices.node or choices.channels or any(labels)):
+        nodes[""] = _last_node(tables, readings) or nodes[""]
     found: list[tuple[Sheet, _Found]] = []
     for table in tables:
         reader = _TableReader(table, notation, nodes, choices, readings)
@@ -74,6 +85,18 @@ def read_sweeps(sheets: list[Sheet], choices: Choices, readings: Readings) -> No
     readings.gains += [each.reading for _, each in kept]
 
 
+def _last_node(tables: list[Table], readings: Readings) -> str | None:
+    """Of those that these tables and the files before them name."""
+    names = [reading.node for reading in readings.gains] + [
+        name
+        for table in tables
+        for column in table.having(Role.NODE)
+        for _, row in table.rows
+        if not is_blank(name := at(row, column.index).text)
+    ]
+    return next(reversed(in_stage_order(names)), None)
+
+
 class _TableReader:
     def __init__(
         self,
@@ -100,6 +123,9 @@ class _TableReader:
         readings.simulated |= self._is_simulation
         self._default_mode: Mode | None = None
         self._mode_above: Mode | None = None
+        # A mode that heads a block, as merged cells do, is never written twice running.
+        modes = [at(row, c.index).text for c in table.having(Role.MODE) for _, row in table.rows]
+        self._is_mode_on_each_row = any(a == b and not is_blank(a) for a, b in pairwise(modes))
 
     def read(self, caption: Caption, row: Row) -> list[_Found]:
         self._row, self._caption = row, caption
@@ -112,6 +138,9 @@ class _TableReader:
         if mode_cell := self._filled(self._first.get(Role.MODE)):
             self._mode_above = self._cells.mode(mode_cell)
         elif self._mode_above:
+            if self._is_mode_on_each_row:
+                empty = at(row, self._first[Role.MODE].index)
+                raise self._cells.error(empty, "the mode is empty. Write dm or cm")
             self._readings.notes.append(f"{self._sheet.path}: an empty mode repeats the one above.")
         found = [each for column in self._outputs for each in self._from_volts(column)]
         stated: dict[tuple[Mode, str, str], _Found] = {}
@@ -151,8 +180,8 @@ class _TableReader:
         else:
             raise self._cells.error(
                 column.cell,
-                f"there is no input column beside {column.cell.text!r}. Add one, or give the "
-                f"level, as in {OPTIONS[mode]}-level 5mV",
+                f"there is no input column beside {column.cell.text!r}. Add one, name it with "
+                f"--channel stimulus=NAME, or give the level, as in {OPTIONS[mode]}-level 5mV",
             )
         if not (fed.kind and output.kind) and {fed.kind, output.kind} & {"rms", "peak"}:
             side, vague = ("output", cell) if fed.kind else ("input", input_cell or cell)
@@ -291,7 +320,7 @@ def _check_plausible(
         sheet, column, reading = max(curve, key=lambda entry: entry[2].gain.magnitude)
         low, high = _PLAUSIBLE_GAINS
         if board:
-            expected = math.prod(s.gain for s in board.stages[: board.nodes.index(node) + 1])
+            expected = board.nominal_gain(node)
             low, high = expected / _PLAUSIBLE_FACTOR, expected * _PLAUSIBLE_FACTOR
         if mode == Mode.COMMON_MODE:
             low, high = 0, _PLAUSIBLE_FACTOR

@@ -50,7 +50,7 @@ def sort_trials(readings: Sequence[Reading], empty: Response) -> Trials:
     own: dict[str, Curves] = defaultdict(lambda: defaultdict(dict))
     counts: Counter[object] = Counter()
     for mode, node, frequency_hz, gain, name in readings:
-        name = name if len(names[mode, node]) > 1 else ""
+        name = (name or "unnamed") if len(names[mode, node]) > 1 else ""
         if name or len(pooled[mode, node][frequency_hz]) > 1:
             counts[place := (mode, node, frequency_hz, name)] += 1
             repeat = str(counts[place])

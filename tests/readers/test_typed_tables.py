@@ -292,3 +292,60 @@ def test_a_file_cannot_be_given_as_the_mode_that_it_is_not():
 def test_an_endless_table_is_refused():
     with pytest.raises(InputError, match="over 100,000 rows"):
         analysed(saved(LONG + "10,dm,0.005,5\n" * 100_001))
+
+
+BOTH_MODES = (
+    "frequency_hz,mode,input_v,output_v,node\n"
+    + lines("{},dm,0.005,{}", HZ, DM_OUT_V)
+    + lines("{},cm,5,{}", HZ, CM_OUT_V)
+)
+
+
+def test_a_gain_that_was_not_read_is_not_judged_on_a_guess():
+    record = analysed(saved(BOTH_MODES.replace("0.005,5.185", "0.005,")), board=CHALMERS)
+    assert (record.verdict, record.partial) == ("PASS", True)
+    assert "a_dm.out3@50Hz/10Hz" not in checks_of(record)
+
+
+def test_a_forgotten_mode_is_not_taken_from_the_row_above():
+    with pytest.raises(InputError, match="line 9, column 2: the mode is empty"):
+        analysed(saved(BOTH_MODES.replace("0.5,cm,", "0.5,,")))
+
+
+def test_without_a_board_stages_go_by_number_and_no_node_is_the_last():
+    record = analysed(
+        saved(BOTH_MODES + "10,dm,0.005,5.145,out2\n10,dm,0.005,0.05,out1\n10,cm,5,1,out3")
+    )
+    assert list(dict.fromkeys(p.node for p in record.points))[:3] == ["out1", "out2", "out3"]
+    gains = [checks_of(record)[f"stage_gain.out{n}"].value for n in (1, 2, 3)]
+    assert gains == pytest.approx([10, 102.9, 1])
+
+
+def test_a_plain_common_mode_table_is_of_the_last_stage_that_the_other_file_has():
+    dm = saved("f (Hz),Vin (mV),out1 (V),out2 (V)\n10,5,0.05,5\n", "a.csv")
+    record = analysed(dm=dm, cm=saved("f (Hz),Vin (V),Vout (V)\n10,5,0.5\n", "b.csv"))
+    assert point_at(record, 10, "out2").cmrr_db == pytest.approx(80)
+
+
+@pytest.mark.parametrize("names", ["Vid Vod Vicm Vocm", "Vd V_o,dm Vcm V_oc"])
+def test_the_textbooks_symbols_give_the_role_and_the_mode(names):
+    header = "f (Hz)\t{} (mV)\t{} (V)\n".format(*names.split())
+    text = header + lines("{}\t5\t{}", HZ, DM_OUT_V)
+    text += "f (Hz)\t{2} (V)\t{3} (V)\n".format(*names.split()) + lines("{}\t5\t{}", HZ, CM_OUT_V)
+    assert_is_chalmers(analysed(saved(text)))
+
+
+def test_an_average_beside_its_trials_is_no_stage_and_no_trial():
+    text = "f (Hz),Vin (mV),Trial 1 (V),Trial 2 (V),Average (V)\n10,5,5.1,5.2,5.15\n"
+    record = analysed(dm=saved(text), board=CHALMERS)
+    assert {point.node: point.a_dm for point in record.points} == pytest.approx(
+        {"out3": 1030, "out3 (trial 1)": 1020, "out3 (trial 2)": 1040}
+    )
+    (alone,) = analysed(dm=saved("f (Hz),Vin (mV),Mean output (V)\n10,5,5.15\n")).points
+    assert (alone.node, alone.a_dm) == ("out", pytest.approx(1030))
+
+
+def test_a_reading_without_a_trial_does_not_replace_that_of_trial_1():
+    text = "f (Hz),trial,A_DM\n10,1,800\n10,2,1000\n10,,1010\n"
+    check = checks_of(analysed(saved(text), board=CHALMERS))["a_dm.out3@10Hz"]
+    assert (check.verdict, check.value) == ("FAIL", 800)
