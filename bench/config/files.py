@@ -1,5 +1,6 @@
 """Reads a TOML file into a model, and words each mistake for the person who made it."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,9 +24,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f'{path}: {error}. Write `key = value`, with text in straight quotes: "5 mV".'
-        ) from None
+        advice = 'Write `key = value`, with text in straight quotes: "5 mV"'
+        if re.search("hex value|Unescaped", str(error)):
+            advice = "Write a Windows path with / in place of \\"
+        raise InputError(f"{path}: {error}. {advice}.") from None
 
 
 def validate(model: type[AnyModel], content: Any, source: object) -> AnyModel:
@@ -33,7 +35,13 @@ def validate(model: type[AnyModel], content: Any, source: object) -> AnyModel:
     try:
         return model.model_validate(content)
     except ValidationError as error:
-        lines = [f"{source}: {_explain(model, mistake)}" for mistake in error.errors()]
+        # A list whose only entry is refused would be called empty as well.
+        within = {mistake["loc"][:-2] for mistake in error.errors()}
+        lines = [
+            f"{source}: {_explain(model, mistake)}"
+            for mistake in error.errors()
+            if not (mistake["type"] == "too_short" and mistake["loc"] in within)
+        ]
         raise InputError("\n".join(lines)) from None
 
 
@@ -48,6 +56,12 @@ def _explain(model: type[Model], mistake: ErrorDetails) -> str:
         return f"unknown key {key}. {suggest(str(location[-1]), model.model_fields)}"
     if mistake["type"] == "missing":
         return f"{key} is missing. Add it; `bench init` writes an example."
+    if mistake["type"] == "tuple_type":
+        is_table = isinstance(mistake["input"], dict)
+        advice = f"Head each entry [[{key}]]" if is_table else "Put it in square brackets"
+        return f"{key} is a list. {advice}."
+    if mistake["type"] == "too_short":
+        return f"{key} has too few entries. Give at least {mistake['ctx']['min_length']}."
     message = mistake["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     ending = "" if message.endswith((".", "?")) else "."
     return f"{key}: {message}{ending}" if key else message + ending

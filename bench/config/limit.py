@@ -18,9 +18,26 @@ _FAMILIES = (
     "corner_high_hz",
     "spurious_percent",
 )
+_UNITS = {
+    ("stage_gain", "dc_gain", "a_dm", "a_cm"): ("V/V", "x"),
+    ("_hz",): ("Hz",),
+    ("_db",): ("dB",),
+    ("_v",): ("V",),
+    ("_vpp",): ("Vpp", "V"),
+    ("_vrms",): ("Vrms", "V"),
+}
 Number = Annotated[
     float, BeforeValidator(lambda v: split_quantity(v)[0] if isinstance(v, str) else v)
 ]
+
+
+def _check_unit(check: str, key: str, text: str) -> None:
+    """A figure's name ends in its unit. A limit in another would be taken for its bare number."""
+    family, unit = check.partition(".")[0], split_quantity(text)[1]
+    allowed = next((units for end, units in _UNITS.items() if family.endswith(end)), ())
+    is_deviation = key != "nominal" and unit.lower() in ("%", "db")
+    if unit and allowed and not is_deviation and unit.lower() not in map(str.lower, allowed):
+        raise ValueError(f"{key} is in {unit}, but {family} is in {allowed[0]}. Convert it")
 
 
 class Limit(Model):
@@ -43,13 +60,16 @@ class Limit(Model):
         content = dict(content)
         if isinstance(content.get("at_hz"), int | float | str):
             content["at_hz"] = [content["at_hz"]]
+        check = str(content.get("check"))
+        for key in ("nominal", "low", "high"):
+            if isinstance(content.get(key), str):
+                _check_unit(check, key, content[key])
         base = content.get("nominal", 1.0 if "relative_to_hz" in content else None)
         base = split_quantity(base)[0] if isinstance(base, str) else base
         for side in ("low", "high"):
             if isinstance(content.get(side), str):
                 number, unit = split_quantity(content[side])
                 ratio = {"%": 1 + number / 100, "db": 10 ** min(number / 20, 99)}.get(unit.lower())
-                check = str(content.get("check"))
                 if ratio is None or ("_db" if unit != "%" else "_percent") in check:
                     continue
                 if not isinstance(base, int | float):

@@ -1,6 +1,7 @@
 """Numbers with units, as people type them: `5 mV`, `1k`, `10 %`."""
 
 import math
+import re
 from functools import partial
 from typing import Annotated, Any
 
@@ -18,6 +19,8 @@ def split_quantity(text: str) -> tuple[float, str]:
         raise ValueError(f"{text!r} is not a number, such as 0.005 or '5 mV'") from None
     if not math.isfinite(quantity):
         raise ValueError(f"{text!r} is not a finite number")
+    if re.search(r"\d\s*M[Vv]", text):
+        raise ValueError(f"M means mega in {text!r}. Write mV for milli")
     return float(quantity), str(quantity.units)
 
 
