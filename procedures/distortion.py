@@ -64,9 +64,9 @@ def _largest(is_clean: Callable[[float], bool], usual_vpp: float, most_vpp: floa
     levels_vpp = sorted({usual_vpp, *np.geomspace(usual_vpp / 4, most_vpp, 6).tolist()})
     clean_vpp = max(filter(is_clean, levels_vpp), default=None)
     if clean_vpp is None:
-        return Measurement(name, 0.0, "V", note="no level is clean")
+        return Measurement(name, 0.0, "Vpp", note="no level is clean")
     if clean_vpp == levels_vpp[-1]:
-        return Measurement(name, most_vpp, "V", bound="lower", note="the most that is allowed")
+        return Measurement(name, most_vpp, "Vpp", bound="lower", note="the most that is allowed")
     spoilt_vpp = min(level for level in levels_vpp if level > clean_vpp)
     while spoilt_vpp > 1.03 * clean_vpp:
         level_vpp = math.sqrt(clean_vpp * spoilt_vpp)
@@ -75,4 +75,4 @@ def _largest(is_clean: Callable[[float], bool], usual_vpp: float, most_vpp: floa
         else:
             spoilt_vpp = level_vpp
     # The last step, the generator's level and the divider are each good to about 1 %.
-    return Measurement(name, math.sqrt(clean_vpp * spoilt_vpp) * ufloat(1, 0.012), "V")
+    return Measurement(name, math.sqrt(clean_vpp * spoilt_vpp) * ufloat(1, 0.012), "Vpp")

@@ -30,13 +30,19 @@ def command(
         path = folder / f"{netlist.stem}.toml"
         if not _write_new(path, draft_board(netlist, path)):
             raise InputError(f"{path} exists already. Rename it, or name another folder.")
-        print(f"Read it through, then try: bench run freq_response --board {path}")
+        print(f"Read it through, then try: bench run freq_response --board {_quoted(path)}")
         return
     for source, name in _STARTERS.items():
         if not _write_new(folder / name, (files("bench") / "starters" / source).read_text("utf-8")):
             print(f"Kept {folder / name}, which exists already.")
-    print(f"Try: bench run {folder / 'my_test.py'} --board {folder / 'my_board.toml'}")
+    script, board = _quoted(folder / "my_test.py"), _quoted(folder / "my_board.toml")
+    print(f"Try: bench run {script} --board {board}")
     print("For real instruments, fill in station.example.toml and rename it to station.toml.")
+
+
+def _quoted(path: Path) -> str:
+    """Double quotes suit every shell, Windows' too."""
+    return f'"{path}"' if " " in str(path) else str(path)
 
 
 def _write_new(path: Path, text: str) -> bool:

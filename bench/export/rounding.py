@@ -7,8 +7,8 @@ from typing import Literal
 
 Bound = Literal["lower", "upper"]
 
-_PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: ""}
-_TAKES_A_PREFIX = ("V", "Vpp", "Vrms", "V rms", "V pp", "V/√Hz", "A", "s")
+_PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+_TAKES_A_PREFIX = ("V", "Vpp", "Vrms", "V rms", "V pp", "V/√Hz", "V/s", "A", "s", "Ω")
 _MOST_DIGITS = 9  # an uncertainty finer than this is the arithmetic's, not the bench's
 
 
@@ -50,9 +50,10 @@ class Number:
 
 def prefixed(unit: str, size: float) -> tuple[str, float]:
     """The handiest unit for a value of this size, and the factor that converts to it."""
-    if unit not in _TAKES_A_PREFIX or not 0 < abs(size) < 0.1:
+    is_unwieldy = 0 < abs(size) < 0.1 or (unit == "Ω" and 1000 <= abs(size) < math.inf)
+    if unit not in _TAKES_A_PREFIX or not is_unwieldy:
         return unit, 1.0
-    thousands = max(_exponent(size) // 3, min(_PREFIXES))
+    thousands = min(max(_exponent(size) // 3, min(_PREFIXES)), max(_PREFIXES))
     return _PREFIXES[thousands] + unit, 1000.0**-thousands
 
 

@@ -14,7 +14,7 @@ from bench.export.sheet_charts import charts_of
 from bench.export.sheets import Sheet, new_workbook
 from bench.record import Chart, Point, Record
 
-_SUMMARY_WIDTHS = (32, 11, 11, 11, 11, 15, 11, 15, 22)
+_SUMMARY_WIDTHS = (36, *(15,) * 7, 24)  # NOT MEASURED may stand in any column
 _TABLE_WIDTHS = (12,) * 9 + (14,)
 _CHART_ROWS, _CHART_SIZE_CM = 18, (25, 9)
 _MOST_ROWS_ABOVE_CHARTS = 30

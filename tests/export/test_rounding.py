@@ -51,3 +51,5 @@ def test_only_plain_units_take_a_prefix():
     assert prefixed("Vpp", 0.28) == ("Vpp", 1)
     assert prefixed("V/V", 0.005) == ("V/V", 1)
     assert prefixed("mV", 0.005) == ("mV", 1)
+    assert prefixed("V/s", 3e-4) == ("µV/s", 1e6)
+    assert prefixed("Ω", 5e6) == ("MΩ", 1e-6)
