@@ -30,6 +30,7 @@ Source = tuple[Path, Mode | None]
 _FROM_GAINS = ("stage_gain", "a_dm", "a_cm", "cmrr_db", "corner_low_hz", "corner_high_hz")
 _WIDEST_STEP = 2.6  # of a sweep that is interpolated for a limit: 1, 2, 5, 10 still counts
 _ERRATIC_SHARE = 0.3
+_IMPLAUSIBLE_LEVEL = 2  # times the board's maximum
 _MOST_LISTED_TRIALS = 50
 _MOST_ALIKE = 20  # remarks that differ only in their numbers
 _BEST_FIRST = (None, Verdict.NOT_MEASURED, Verdict.PASS, Verdict.INCONCLUSIVE, Verdict.FAIL)
@@ -43,6 +44,8 @@ def analyze(sources: Sequence[Source], choices: Choices, serial: str | None = No
     is_usable = readings.gains or readings.records or (readings.charts and not board)
     if not is_usable:
         raise InputError(" ".join(["There is no gain to analyse.", *readings.warnings[:3]]))
+    if board and not readings.records:
+        _check_levels(board, readings)
     trials = sort_trials(readings.gains, _empty_response(board, readings))
     findings = Findings(PROCEDURE, board, trials.mean)
     checks = {}
@@ -177,6 +180,17 @@ def _align_modes(response: Response, readings: Readings) -> None:
                 "The two modes have different frequencies. Each was interpolated at the other's, "
                 f"only inside their overlap, {low_hz:g} to {high_hz:g} Hz."
             )
+
+
+def _check_levels(board: Board, readings: Readings) -> None:
+    """Millivolts typed as volts, or a forgotten divider, would pass for a board with no gain."""
+    fed = [r.gain.input_vpp or 0 for r in readings.gains if r.mode == Mode.DIFFERENTIAL]
+    if max(fed, default=0) > _IMPLAUSIBLE_LEVEL * board.levels.max_differential:
+        readings.warnings.append(
+            f"The differential input reaches {max(fed):.3g} Vpp, and {board.name} takes "
+            f"{board.levels.max_differential:g} Vpp at most. Check its unit, or give --divider "
+            "if it was read before one."
+        )
 
 
 def _check_smoothness(response: Response, readings: Readings) -> None:

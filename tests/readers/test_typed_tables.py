@@ -349,3 +349,9 @@ def test_a_reading_without_a_trial_does_not_replace_that_of_trial_1():
     text = "f (Hz),trial,A_DM\n10,1,800\n10,2,1000\n10,,1010\n"
     check = checks_of(analysed(saved(text), board=CHALMERS))["a_dm.out3@10Hz"]
     assert (check.verdict, check.value) == ("FAIL", 800)
+
+
+def test_millivolts_typed_as_volts_are_pointed_out():
+    record = analysed(saved(BOTH_MODES.replace("0.005", "5")), board=CHALMERS)
+    assert record.verdict == "FAIL"
+    assert "reaches 5 Vpp" in record.warnings[0]
