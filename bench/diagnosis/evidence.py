@@ -121,10 +121,12 @@ class Evidence:
         )
 
     def _level_cost(self, prediction: Prediction) -> Floats:
-        """Heavy tails, since the sign of an offset can send a stage to either rail."""
+        """Heavier tails for a stage that clips: an offset's sign can send it to either rail."""
         sigmas_v = _LEVEL_V + _LEVEL_SHARE * abs(self.levels_v) + prediction.level_spreads_v
         errors = (prediction.levels_v - self.levels_v) / sigmas_v
-        return np.asarray(np.nansum(8 * np.log1p(errors**2 / 7) + 2 * np.log(sigmas_v), axis=1))
+        freedom = np.where(prediction.clipping[..., DIFFERENTIAL].max(axis=1) > 0.1, 7, 40)
+        costs = (freedom + 1) * np.log1p(errors**2 / freedom) + 2 * np.log(sigmas_v)
+        return np.asarray(np.nansum(costs, axis=1))
 
     def _uncertainties(self, gains: list[Gain]) -> tuple[Floats, Floats]:
         """Each number's own noise, and the effect on each gain of the causes that they share."""

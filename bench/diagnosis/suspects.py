@@ -16,6 +16,7 @@ from instruments.circuit.ports import COMMON, DIFFERENTIAL
 _ALIKE = math.log(20)  # odds within this of a group's leader do not tell two suspects apart
 _UNLIKELY = math.log(1e5)
 _MOST_GROUPS = 3
+_HEAVY_DISTORTION = 0.2
 
 
 def find_suspects(
@@ -37,7 +38,9 @@ def find_suspects(
     found = symptom(ranking, response.reference_hz, modes)
     failure = f"{listed(failed[:3] + ['others'] * bool(failed[3:]))} failed"
     best = ranking.candidates[0]
-    if not any(fit.is_adequate for fit in best.fits):
+    is_adequate = any(fit.is_adequate for fit in best.fits)
+    # Heavy clipping is predicted only roughly, so a poor fit then rules nothing out.
+    if not (is_adequate or (best.names and any(evidence.spurious > _HEAVY_DISTORTION))):
         where = f"The first bad stage is {found[0]}: {found[1]}" if found else failure
         advice = "Look for two faults, a solder bridge, or a netlist that differs from the board"
         return (Suspect(parts=(), explanation=f"No single fault fits. {where}. {advice}."),)
@@ -59,6 +62,8 @@ def find_suspects(
         explanation = f"{opening}: {describe_group(group, ranking.predictor.ports.parts)}."
         if len(group) > 1 and not suspects:
             explanation += " " + separating_measurement(board, circuit, ranking, group)
+        if not (is_adequate or suspects):
+            explanation += " The board distorts heavily, and this fits only roughly."
         suspects.append(Suspect(parts=_designators(group), explanation=explanation))
         named = {name for suspect in suspects for name in suspect.parts}
         left = [each for each in left if not named.issuperset(_designators([each]))]
