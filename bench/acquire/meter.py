@@ -60,12 +60,14 @@ class Meter:
         self, mode: Mode, stimulus: Stimulus, spans: dict[str, Span], slack: float = 1.0
     ) -> Reading:
         """`spans` is where each of the probed nodes is expected to swing."""
-        self.source.apply(mode, stimulus.waveform)
-        self.rack.clock.sleep(self.design.settling_s)
         waveform, factor = stimulus.waveform, self.source.attenuation(mode)
         level_v = waveform.offset_v * factor + self.design.dc_level_v(self.design.board.common)
         swing = Span(level_v, level_v).widened(0.51 * waveform.amplitude_vpp * factor)
         spans = {STIMULUS: swing, **spans}
+        self.source.apply(mode, waveform)
+        settled_s = self.rack.clock.now_s() + self.design.settling_s
+        self.recorder.set_ranges(spans, slack)
+        self.rack.clock.sleep_until(settled_s)
         for _ in range(3):
             reading = self._read_once(mode, stimulus, spans, slack)
             if not stimulus.gated and not self._is_steady(reading):

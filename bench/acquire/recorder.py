@@ -62,6 +62,14 @@ class Recorder:
     def finest(self, node: str, span: Span) -> Range:
         return finest_range(span, self._rack.scope.abilities, self.probes[self.channels[node]])
 
+    def set_ranges(self, spans: Mapping[str, Span], slack: float) -> None:
+        """`record` does this too. Doing it ahead uses time that would be spent waiting."""
+        for node, span in spans.items():
+            channel, finest = self.channels[node], self.finest(node, span)
+            present = self._ranges.get(channel)
+            if not (present and shows(present, span) and present.scale_v <= slack * finest.scale_v):
+                self._ranges[channel] = self._rack.scope.set_range(channel, finest)
+
     def record(
         self,
         spans: Mapping[str, Span],
@@ -79,8 +87,7 @@ class Recorder:
         duration_s = max(duration_s, SHORTEST_RECORD_S)
         rate_hz = max(self.least_rate_hz, 5 * top_hz)
         for attempt in range(_MOST_RANGINGS):
-            for node, span in spans.items():
-                self._set_range(node, span, slack)
+            self.set_ranges(spans, slack)
             actual_s = self._rack.scope.set_record(duration_s, self.points)
             if actual_s * rate_hz > self.points:
                 self._rack.scope.set_record(duration_s, round(actual_s * rate_hz))
@@ -116,12 +123,6 @@ class Recorder:
                 if 2.6 * ideal_v < scale_v < trace.range.scale_v:
                     sought[node] = span
         return found
-
-    def _set_range(self, node: str, span: Span, slack: float) -> None:
-        channel, finest = self.channels[node], self.finest(node, span)
-        present = self._ranges.get(channel)
-        if not (present and shows(present, span) and present.scale_v <= slack * finest.scale_v):
-            self._ranges[channel] = self._rack.scope.set_range(channel, finest)
 
     def _capture(self, meanwhile: Callable[[], Callable[[], None]] | None) -> Capture:
         scope = self._rack.scope
