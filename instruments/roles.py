@@ -95,7 +95,8 @@ class Generator(Instrument, Protocol):
     def play(self, waveform: Waveform) -> None:
         """Set the waveform and read it back. The output stays as it is."""
 
-    def set_output(self, on: bool) -> None: ...
+    def set_output(self, on: bool, meanwhile: Callable[[], None] | None = None) -> None:
+        """`meanwhile` is called while the output relay closes."""
 
 
 class TwoChannelGenerator(Generator, Protocol):

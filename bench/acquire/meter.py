@@ -64,7 +64,7 @@ class Meter:
         level_v = waveform.offset_v * factor + self.design.dc_level_v(self.design.board.common)
         swing = Span(level_v, level_v).widened(0.51 * waveform.amplitude_vpp * factor)
         spans = {STIMULUS: swing, **spans}
-        self.source.apply(mode, waveform)
+        self.source.apply(mode, waveform, lambda: self.recorder.set_ranges(spans, slack))
         settled_s = self.rack.clock.now_s() + self.design.settling_s
         self.recorder.set_ranges(spans, slack)
         self.rack.clock.sleep_until(settled_s)

@@ -1,5 +1,6 @@
 """Puts a waveform on the board's input, and refuses any that could harm it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from bench.acquire.rack import Rack
@@ -71,7 +72,10 @@ class Source:
                 )
         return played
 
-    def apply(self, mode: Mode, waveform: Waveform) -> None:
+    def apply(
+        self, mode: Mode, waveform: Waveform, meanwhile: Callable[[], None] | None = None
+    ) -> None:
+        """`meanwhile` is called only if there is an output relay to wait for."""
         played = self.for_generator(mode, waveform)
         if mode != self._wiring.mode:
             if self._wiring.needs_hands(mode):
@@ -81,7 +85,7 @@ class Source:
             self._wiring.select(mode)
         self._play(played)
         if not self._is_on:
-            self._rack.generator.set_output(True)
+            self._rack.generator.set_output(True, meanwhile)
             self._is_on = True
 
     def hush(self) -> None:

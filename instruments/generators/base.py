@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
@@ -64,12 +65,14 @@ class GeneratorDriver(Driver, ABC):
         self.set_output(False)
         self._undo_leftovers()
 
-    def set_output(self, on: bool) -> None:
+    def set_output(self, on: bool, meanwhile: Callable[[], None] | None = None) -> None:
         if on and self._playing is None:
             self.play(Level(0.0))  # never the last user's level
         sent_s, self._is_on = self.clock.now_s(), None
         self._switch_output(on)
         self._is_on = on
+        if meanwhile:
+            meanwhile()
         if on:
             self.clock.sleep_until(sent_s + self.output_relay_s)
 

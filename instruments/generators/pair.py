@@ -1,5 +1,6 @@
 """Two channels of one generator, played as one: in phase, or in opposition."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from instruments.errors import InstrumentError
@@ -45,14 +46,14 @@ class GeneratorPair:
         if not isinstance(waveform, Level) and waveform.amplitude_vpp > least_vpp:
             self.stimulus_vpp = waveform.amplitude_vpp
 
-    def set_output(self, on: bool) -> None:
+    def set_output(self, on: bool, meanwhile: Callable[[], None] | None = None) -> None:
         try:
             self._first.set_output(on)
         except InstrumentError:
             if not on:
                 self._second.set_output(False)
             raise
-        self._second.set_output(on)
+        self._second.set_output(on, meanwhile)
         if on and self.playing and not isinstance(self.playing, Level):
             self._first.align()  # some generators restart a channel with its output
 
