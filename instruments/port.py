@@ -70,6 +70,12 @@ def list_resources(backend: str) -> list[str]:
         raise LinkError(f"VISA back end {backend} could not search: {_first_line(error)}") from None
 
 
+def load_backend(backend: str) -> None:
+    """Import it ahead of time. If it is missing, opening a port will say so."""
+    with suppress(LinkError):
+        resource_manager(backend)
+
+
 class VisaPort:
     def __init__(self, resource: str, timeout_s: float, backend: str) -> None:
         self._resource = resource

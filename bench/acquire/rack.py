@@ -14,7 +14,7 @@ from instruments.clock import Clock
 from instruments.driver import Driver
 from instruments.errors import InstrumentError
 from instruments.link import Link
-from instruments.port import VisaPort
+from instruments.port import VisaPort, load_backend
 from instruments.roles import Generator, Scope, Supply, Switch
 from instruments.transcript import Transcript
 
@@ -29,6 +29,10 @@ class Rack:
         self._drivers: dict[str, Driver] = {}
         self._links: dict[str, Link] = {}
         self._direct: DirectDrive | None = None
+        # Imported now, and not while a board waits.
+        load_backend(station.visa_backend)
+        for role in ("generator", "scope"):
+            registry.drivers(role)
 
     @property
     def generator(self) -> Generator:

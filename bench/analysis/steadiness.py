@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bench.analysis.tones import Fit
+from bench.analysis.tones import Fit, rotation
 
 _MOST_BIAS = 0.004
 _SIGNIFICANT = 4.0  # noise alone takes the running sum past 2 once in a thousand captures
@@ -17,12 +17,10 @@ def is_steady(fit: Fit, frequencies_hz: Sequence[float], interval_s: float) -> b
     The peak of their running product is about the share by which the fitted tones are off.
     """
     count = len(fit.residual_v)
-    times_s = (np.arange(count) - (count - 1) / 2) * interval_s
     tones_v = np.zeros(count)
     for frequency_hz, tone in zip(frequencies_hz, fit.tones, strict=True):
         if tone.is_resolved:
-            radians = 2 * np.pi * frequency_hz * times_s + np.angle(tone.phasor_v)
-            tones_v += abs(tone.phasor_v) * np.cos(radians)
+            tones_v += (tone.phasor_v * rotation(frequency_hz, count, interval_s)).real
     energy = float(tones_v @ tones_v)
     peak = abs(np.cumsum(fit.residual_v * tones_v)).max()
     noise = fit.residual_v.std() * np.sqrt(energy)

@@ -164,11 +164,7 @@ class ToneModel:
         self._gram = self._terms @ self._terms.T
 
     def _rotation(self, frequency_hz: float) -> NDArray[np.complex128]:
-        """exp(jωt) as coarse steps times fine ones, which is far quicker than a sine for each."""
-        omega = 2 * np.pi * frequency_hz
-        coarse = np.exp(1j * omega * self._times_s[::256])
-        fine = np.exp(1j * omega * self.interval_s * np.arange(256))
-        return np.outer(coarse, fine).ravel()[: len(self._times_s)]
+        return rotation(frequency_hz, len(self._times_s), self.interval_s)
 
     def _hum_frequencies_hz(self) -> Floats:
         """The first harmonics, and those next to a tone, unless they are too near to tell apart."""
@@ -257,6 +253,13 @@ class _Solution:
 
     def u(self, index: int, variance: float) -> float:
         return math.sqrt(variance * abs(self.inverse[index, index]))
+
+
+def rotation(frequency_hz: float, count: int, interval_s: float) -> NDArray[np.complex128]:
+    """exp(jωt), with t = 0 in the middle. Coarse steps times fine ones beat a sine for each."""
+    step_rad = 2 * np.pi * frequency_hz * interval_s
+    coarse = np.exp(1j * step_rad * (np.arange(0, count, 256) - (count - 1) / 2))
+    return np.outer(coarse, np.exp(1j * step_rad * np.arange(256))).ravel()[:count]
 
 
 def _tone(weights: Floats, covariance: Floats) -> Tone:

@@ -99,7 +99,6 @@ class Session:
         with self._interrupts.held():
             folder = folders.create_folder(self.results, findings.id)
             rack.transcript.take()
-            started_s = self._clock.now_s()
             try:
                 verdict, error = self._attempt(procedure, findings, folder, observer, spans)
             finally:
@@ -107,10 +106,12 @@ class Session:
             if danger:
                 findings.warnings.append(danger)
                 verdict, error = (verdict, error) if error else (Verdict.ERROR, danger)
+            now_s = self._clock.now_s()
+            started_s = next((entry.time_s for entry in rack.transcript.entries), now_s)
             record = findings.record(
                 verdict,
                 error=error,
-                bench_time_s=self._clock.now_s() - started_s,
+                bench_time_s=now_s - started_s,
                 simulated=rack.is_simulated,
                 station=self.station.name,
                 instruments=rack.identities(),
@@ -152,6 +153,8 @@ class Session:
         except (Exception, SystemExit) as failure:
             error = describe_exception(failure, procedure.steps.__code__.co_filename)
         mistake = self._find_miswiring(meter, findings) if meter else None
+        if meter and (error or self._interrupts.has_interrupted):
+            self._withhold_unproven(meter, findings, procedure)
         if self._interrupts.has_interrupted:
             return Verdict.ABORTED, f"Stopped by the operator. {mistake or ''}".strip()
         if mistake or error:
@@ -185,8 +188,7 @@ class Session:
         self, run: Run, meter: Meter, findings: Findings, procedure: Procedure
     ) -> None:
         """A procedure may stop at a board that seems dead, before the other mode can show it."""
-        is_switched = Mode.COMMON_MODE in procedure.modes and self.station.fixture.has_relays
-        if is_switched and findings.verdict() is Verdict.FAIL:
+        if self._is_switched(procedure) and findings.verdict() is Verdict.FAIL:
             frequency_hz = self._plausibility(meter, findings).suspect_frequency_hz()
             if frequency_hz is not None:
                 # A broken board may short or outgrow this stimulus, and has failed already.
@@ -196,11 +198,29 @@ class Session:
     def _find_miswiring(self, meter: Meter, findings: Findings) -> str | None:
         plausibility = self._plausibility(meter, findings)
         if mistake := plausibility.mistake():
-            # They are not the board's numbers. The raw captures stay.
-            findings.response, findings.checks, findings.charts = empty_response(self.board), [], []
+            self._discard_results(findings)
         elif findings.verdict() is Verdict.FAIL and (doubt := plausibility.doubt()):
             findings.warnings.append(doubt)
         return mistake
+
+    def _withhold_unproven(self, meter: Meter, findings: Findings, procedure: Procedure) -> None:
+        """A run that ends early may hold what a stuck relay gave, with no other mode to show it."""
+        if (
+            self._is_switched(procedure)
+            and self._plausibility(meter, findings).suspect_frequency_hz()
+        ):
+            self._discard_results(findings)
+            findings.warnings.append(
+                "The gains so far are unlike the design's, and the run ended before a stuck relay "
+                "could be ruled out. They are left out; the raw captures are saved."
+            )
+
+    def _is_switched(self, procedure: Procedure) -> bool:
+        return Mode.COMMON_MODE in procedure.modes and self.station.fixture.has_relays
+
+    def _discard_results(self, findings: Findings) -> None:
+        """They are not the board's numbers. The raw captures stay."""
+        findings.response, findings.checks, findings.charts = empty_response(self.board), [], []
 
     def _make_safe(self) -> str | None:
         """Returns a warning if that failed."""

@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import secrets
+import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
 from io import BytesIO
@@ -111,7 +112,11 @@ def save_capture(path: Path, recording: Recording, about: dict[str, object]) -> 
     }
     arrays = {f"volts.{node}": trace.volts.astype(np.float32) for node, trace in traces.items()}
     buffer = BytesIO()
-    np.savez_compressed(buffer, allow_pickle=False, about=np.array(json.dumps(about)), **arrays)
+    # As numpy's savez_compressed, at a level that does not hold up the next capture.
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in {"about": np.array(json.dumps(about)), **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
     write_atomically(path, buffer.getvalue())
 
 
