@@ -57,7 +57,7 @@ class Ranking:
     def _candidates(self) -> list[Candidate]:
         ports = self.predictor.ports
         rough = self._weigh(faults.value_grid(ports))
-        fits = rough + self._refine(rough)
+        fits = self._refine(rough)
         fits += self._weigh(
             [Fault(), *faults.outright_faults(ports, self.predictor.devices), *faults.swaps(ports)]
         )

@@ -16,6 +16,7 @@ from instruments.circuit.ports import COMMON, DIFFERENTIAL
 _ALIKE = math.log(20)  # odds within this of a group's leader do not tell two suspects apart
 _UNLIKELY = math.log(1e5)
 _MOST_GROUPS = 3
+_FROM_GAINS = ("stage_gain", "a_dm", "a_cm", "cmrr_db", "corner_")
 _HEAVY_DISTORTION = 0.2
 
 
@@ -45,11 +46,13 @@ def find_suspects(
         advice = "Look for two faults, a solder bridge, or a netlist that differs from the board"
         return (Suspect(parts=(), explanation=f"No single fault fits. {where}. {advice}."),)
     if not best.names:
-        explanation = (
-            f"{failure}, but the gains are those of a board with every part in tolerance. "
-            "See with `bench limits` whether the limits allow for the tolerances."
-        )
-        return (Suspect(parts=(), explanation=explanation),)
+        which, advice = "the", "See with `bench limits` whether the limits allow for the tolerances"
+        if not any(name.startswith(_FROM_GAINS) for name in failed):
+            advice = "Look at the design, or at what gains do not show"
+        elif ranking.evidence.is_outlier.any():
+            which, advice = "most", "Measure the stray ones again"
+        sound_board = f"{which} gains are those of a board with every part in tolerance"
+        return (Suspect(parts=(), explanation=f"{failure}, but {sound_board}. {advice}."),)
 
     suspects: list[Suspect] = []
     # A part that explains no more than a sound board does is no suspect, unless none does better.

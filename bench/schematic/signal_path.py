@@ -46,7 +46,11 @@ def find_inputs(netlist: str, circuit: Circuit) -> list[str]:
     def named(pattern: str, nodes: list[str]) -> list[str]:
         return [node for node in nodes if re.fullmatch(pattern, node)][:1]
 
-    pair = named(_PLUS, driven or circuit.nodes) + named(_MINUS, driven or circuit.nodes)
+    # A simulation often drives one input and holds the other at 0 V.
+    candidates = driven if driven[1:] else circuit.nodes
+    pair = named(_PLUS, candidates) + named(_MINUS, candidates)
+    if driven and not set(driven) & set(pair):
+        pair = []
     if pair[1:]:
         return pair + named("ll", circuit.nodes)
     inputs = driven[:2] if driven[1:] else named("v?in(put)?", circuit.nodes) or driven or pair

@@ -1,3 +1,4 @@
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -58,3 +59,10 @@ def test_what_cannot_be_drafted_says_why(lines, message):
     Path("a.cir").write_text("t\n" + lines)
     with pytest.raises(InputError, match=message):
         draft_board(Path("a.cir"), Path("a.toml"))
+
+
+def test_an_input_that_the_simulation_holds_at_zero_is_still_an_input():
+    deck = "t\nV1 IN+ 0 SINE(0 1m 10)\nV2 IN- 0 0\nR1 IN- n 10k\nR2 n out 100k\nR3 IN+ p 10k\n"
+    Path("amp.net").write_text(deck + "R4 p 0 100k\nXU1 p n out opamp\n.end\n")
+    draft = tomllib.loads(draft_board(Path("amp.net"), Path("amp.toml")))
+    assert draft["inputs"] == ["in+", "in-"]

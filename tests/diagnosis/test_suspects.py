@@ -15,7 +15,10 @@ def test_the_two_resistors_that_set_a_gain_stand_in_one_group():
     record = virtual_run("production", faults=["R7=10k"], seed=3, gain_error=0.03)
     first = record.suspects[0]
     assert sorted(first.parts) == ["R6", "R7"]
-    assert first.explanation.startswith("out2 gain is 11, expected 101: ")
+    # It is 11 by the parts, and is read through two channels that may each be 3 % off.
+    measured = next(check for check in record.checks if check.name == "stage_gain.out2")
+    assert measured.value == pytest.approx(11, rel=0.08)
+    assert first.explanation.startswith(f"out2 gain is {measured.value:.0f}, expected 101: ")
     assert "R7 near 10 kΩ instead of 100 kΩ" in first.explanation
     assert "R6 near 10 kΩ instead of 1 kΩ" in first.explanation
 
