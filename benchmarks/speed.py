@@ -62,11 +62,11 @@ def profile(folder):
             named = (name for name, marks in kinds.items() if any(mark in text for mark in marks))
             kind = next(named, f"{entry['instrument']} set-up")
         seconds[kind] += following["time_s"] - entry["time_s"]
-    return ", ".join(f"{name} {spent_s:.2f}" for name, spent_s in seconds.most_common())
+    return ", ".join(f"{name} {spent_s:.2f}" for name, spent_s in seconds.most_common() if name)
 
 
 def real_time_s(folder):
-    """Two boards in a row against `bench sim`, each from a new process."""
+    """Three boards in a row against `bench sim`, each from a new process."""
     station = folder / "sim.toml"
     with subprocess.Popen([*BENCH, "sim", "--station", station], stdout=subprocess.DEVNULL) as sim:
         try:
@@ -75,7 +75,7 @@ def real_time_s(folder):
                 time.sleep(0.1)
             command = [*BENCH, "run", "production", "--station", station, "--json"]
             command += ["--results", folder / "real"]
-            runs = [subprocess.run(command, capture_output=True, check=True) for _ in range(2)]
+            runs = [subprocess.run(command, capture_output=True, check=True) for _ in range(3)]
         finally:
             sim.terminate()
     return [json.loads(each.stdout)["bench_time_s"] for each in runs]
@@ -104,8 +104,8 @@ def rows():
                 record, run_folder = session.run(find_procedure("production"))
         yield "`production`, next board, s", f"{record.bench_time_s:.2f}", 7
         yield "Where those seconds go", profile(run_folder), ""
-        both = " and ".join(f"{each_s:.2f}" for each_s in real_time_s(folder))
-        yield "The same in real time against `bench sim`, s", both, "9 and 7"
+        each = ", ".join(f"{each_s:.2f}" for each_s in real_time_s(folder))
+        yield "Three boards in real time against `bench sim`, s", each, "9, 7, 7"
         for label, fault in (("dead", "U5=dead"), ("saturated", "R7=open")):
             record, _ = run_once("production", folder, faults=(fault,))
             yield (

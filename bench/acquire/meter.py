@@ -70,6 +70,8 @@ class Meter:
         self.rack.clock.sleep_until(settled_s)
         for _ in range(3):
             reading = self._read_once(mode, stimulus, spans, slack)
+            if mode == Mode.DIFFERENTIAL and self.is_dead(reading):
+                break
             if not stimulus.gated and not self._is_steady(reading):
                 # Something moved. Whatever lasts is the board's doing, or shows as miswiring.
                 reading = self._read_once(mode, stimulus, spans, slack)
@@ -166,8 +168,6 @@ class Meter:
 
     def _finer_spans(self, mode: Mode, reading: Reading) -> dict[str, Span]:
         """The nodes that were too small on the screen, and that a finer range would improve."""
-        if mode == Mode.DIFFERENTIAL and self.is_dead(reading):
-            return {}
         target, finer = (_COMMON_MODE_NOISE if mode.is_common else _DIFFERENTIAL_NOISE), {}
         for node in reading.gains:
             trace = reading.recording.traces[node]

@@ -1,5 +1,6 @@
 """Puts a virtual bench together and serves it."""
 
+import importlib
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from instruments.circuit.elements import Circuit
-from instruments.clock import Clock
 from instruments.plugins import named_subclasses
-from instruments.virtual.clock import VirtualClock
+from instruments.virtual.clock import PacedClock, VirtualClock
 from instruments.virtual.device import SERIAL, Device, ScpiDevice
 from instruments.virtual.fixture import RELAYS, Fixture
 from instruments.virtual.hands import Hands, fixture_node
@@ -63,7 +63,7 @@ class VirtualBench:
         loads: Mapping[str, Load] | None = None,
     ) -> None:
         self.setup = setup
-        self.clock = Clock() if real_time else VirtualClock()
+        self.clock = PacedClock() if real_time else VirtualClock()
         self.rig = Rig(board, fixture, setup.hum, self.clock, random)
         self._add_scope_and_generator()
         spare = min(self.scope.channel_count, setup.scope_channels or 99) - 1
@@ -82,8 +82,8 @@ class VirtualBench:
         self._server.close()
 
     def warm_up(self) -> None:
-        """Solve a moment of the circuit now, so that the first capture does not load the solver."""
-        self.rig.sample([1], self.clock.now_s(), 1e-4, 16)
+        """Load the solver now, and not during the first capture."""
+        importlib.import_module("scipy.signal")
 
     def _add_scope_and_generator(self) -> None:
         setup = self.setup

@@ -10,9 +10,9 @@ import numpy as np
 from instruments.circuit.ac import noise_density, own_tones
 from instruments.circuit.elements import GROUND, Amplifier, Circuit, Part
 from instruments.circuit.transient import Transient
-from instruments.clock import Clock
 from instruments.modes import Mode
 from instruments.roles import Floats
+from instruments.virtual.clock import PacedClock
 from instruments.virtual.direct import SECOND_GENERATOR, DirectFixture
 from instruments.virtual.fixture import GENERATOR, HUM, Fixture
 from instruments.virtual.signals import Hum, Signal
@@ -37,7 +37,12 @@ class Rig:
     """Notes each change with its time, and solves the circuit only when a scope looks."""
 
     def __init__(
-        self, board: Circuit, fixture: Fixture, hum: Hum, clock: Clock, random: np.random.Generator
+        self,
+        board: Circuit,
+        fixture: Fixture,
+        hum: Hum,
+        clock: PacedClock,
+        random: np.random.Generator,
     ) -> None:
         self.board, self.fixture, self.hum = board, fixture, hum
         self.clock, self.random = clock, random

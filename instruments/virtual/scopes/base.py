@@ -258,7 +258,8 @@ class VirtualScope(ScpiDevice):
     def _acquire(self, start_s: float) -> None:
         interval_s, points = self.record_shape()
         shown = {n: replace(channel) for n, channel in self.channels.items() if channel.shown}
-        volts = self.rig.sample(list(shown), start_s, interval_s, points) if shown else ()
+        with self.clock.computing():
+            volts = self.rig.sample(list(shown), start_s, interval_s, points) if shown else ()
         divisions = {
             number: self._condition(number, trace, interval_s)
             for number, trace in zip(shown, volts, strict=True)
