@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from bench.analysis.response import Gain, Response, wrap
 from bench.analysis.uncertain import Uncertain, nominal, standard
@@ -171,8 +170,10 @@ class Plausibility:
 
     def _swapped_probes(self) -> Iterator[str]:
         nodes = [node for node in self._nodes if self._is_seen(node)]
-        if len(nodes) < 2:
+        if len(nodes) < 2 or not self.unlike_the_design():
             return
+        from scipy.optimize import linear_sum_assignment  # slow to import
+
         misfits = np.array([[self._misfit(n, self._designed[m]) for m in nodes] for n in nodes])
         places = linear_sum_assignment(misfits)[1]
         moved = [index for index, place in enumerate(places) if place != index]

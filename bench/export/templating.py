@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from bench.export import summary, tables
 from bench.export.cells import printable
@@ -11,9 +11,9 @@ from bench.record import Verdict
 
 @cache
 def environment(package: str) -> Environment:
-    """For the pages in a package's `templates` folder."""
+    """For the pages in a package's `templates` folder, which may use the report's macros."""
     jinja = Environment(
-        loader=PackageLoader(package),
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader("bench.export")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -171,12 +171,15 @@ class _Stretch:
 def _accumulate(rows: NDArray[np.complex128], decays: NDArray[np.complex128]) -> None:
     """In place, each sample gains its row's decay times the sample before it."""
     if rows.shape[1] > _LONGEST_DOUBLED:
-        from scipy.signal import lfilter  # slow to import, and only a virtual bench needs it
+        # A bidiagonal solve is scipy.signal's lfilter without its second of importing.
+        from scipy.linalg.blas import ztbsv
 
+        band = np.ones((2, rows.shape[1]), complex, order="F")
         for row, decay in zip(rows, decays, strict=True):
-            row[:] = lfilter([1], [1, -decay], row)
+            band[1] = -decay
+            row[:] = ztbsv(1, band, row, lower=1, diag=1)
         return
-    # Between two rail crossings there are few samples, and calling a filter would cost the most.
+    # Between two rail crossings there are few samples, and a call for each row would cost the most.
     reach, factors = 1, decays[:, None]
     while reach < rows.shape[1]:
         rows[:, reach:] += factors * rows[:, :-reach]

@@ -83,7 +83,7 @@ class VirtualBench:
 
     def warm_up(self) -> None:
         """Load the solver now, and not during the first capture."""
-        importlib.import_module("scipy.signal")
+        importlib.import_module("scipy.linalg")
 
     def _add_scope_and_generator(self) -> None:
         setup = self.setup
