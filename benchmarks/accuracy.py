@@ -112,7 +112,7 @@ def measure(count, results):
 
 def rows(count):
     errors, covered, outcomes = defaultdict(list), defaultdict(list), Counter()
-    bounds, times_s = [], []
+    bounds, times_s, missed_db = [], [], []
     with tempfile.TemporaryDirectory() as folder:
         os.environ["AMPBENCH_HOME"] = folder
         for record, truth in measure(count, Path(folder)):
@@ -123,6 +123,8 @@ def rows(count):
                 covered[name.partition(".")[0]].append(error <= u)
                 if target := target_of(name):
                     errors[target].append(error if "_db" in name else 100 * error / truth[name])
+                if name.startswith("cmrr_db.out3") and error > 0.3:
+                    missed_db.append(truth[name])
             bounds += [
                 point.cmrr_db <= truth[f"cmrr_db.{point.node}@{point.frequency_hz:g}Hz"]
                 for point in record.points
@@ -131,6 +133,7 @@ def rows(count):
     for (label, target), found in errors.items():
         over = sum(error > target for error in found)
         yield f"Worst error: {label}", f"{max(found):.2f} ({over} of {len(found)} over)", target
+    yield "Lowest true CMRR among those over, dB", f"{min(missed_db, default=np.inf):.0f}", ""
     everything = [each for family in covered.values() for each in family]
     yield f"Coverage of {len(everything)} values", f"{np.mean(everything):.1%}", "93 to 99 %"
     yield "By kind", ", ".join(f"{k} {np.mean(v):.0%}" for k, v in sorted(covered.items())), ""

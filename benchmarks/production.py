@@ -9,8 +9,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the `bench` command doe
 
 from benchmarks import accuracy, scaling, speed
 
-# Equal gain resistors, and so little stray that the CMRR is 140 dB from 100 Hz up.
-NEARLY_PERFECT = ("R4B=33k", "CSTRAY=0.04p", "RSTRAY=1000G")
+# No stray to speak of, and gain resistors so near equal that the CMRR is 140 dB.
+NEARLY_PERFECT = ("R4B=33.00005k", "CSTRAY=0.001p", "RSTRAY=1000G")
 
 
 def bound_rows():
@@ -18,9 +18,9 @@ def bound_rows():
     truth = accuracy.truth_of(simulation.circuit(speed.BOARD))
     with tempfile.TemporaryDirectory() as folder:
         record, _ = speed.run_once("production", Path(folder), faults=NEARLY_PERFECT)
-    point = next(p for p in record.points if (p.node, p.frequency_hz) == ("out3", 100))
+    point = next(p for p in record.points if (p.node, p.frequency_hz) == ("out3", 10))
     stated = f"{'>' if point.cmrr_is_bound else ''} {point.cmrr_db:.1f} dB"
-    yield f"A board with {truth['cmrr_db.out3@100Hz']:.0f} dB of CMRR at 100 Hz", stated, "a bound"
+    yield f"A board with {truth['cmrr_db.out3@10Hz']:.0f} dB of CMRR at 10 Hz", stated, "a bound"
 
 
 if __name__ == "__main__":

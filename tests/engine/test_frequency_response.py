@@ -87,10 +87,15 @@ def test_clipping_on_the_board_fails_it_as_spurious_energy():
     assert checks(record)["spurious_percent.out1"].verdict == "PASS"
 
 
-def test_cmrr_beyond_the_noise_is_a_bound():
-    record = virtual_run("production", faults=["R4B=33k", "CSTRAY=0.04p", "RSTRAY=1000G"])
+def test_cmrr_beyond_the_noise_is_a_true_bound(ngspice):
+    netlist = BOARD.netlist.replace("33.031k", "33.00005k").replace("400p", "0.001p")
+    board = BOARD.changed("test", netlist=netlist)
+    gains = [ngspice_gains(board, m, board.frequencies_hz) for m in ("differential", "common_mode")]
+    true_db = 20 * np.log10(abs(gains[0] / gains[1]))[2]
+    record = virtual_run("production", board)
+    assert true_db[2] == pytest.approx(140, abs=1)
     assert column(record, "cmrr_is_bound")[2].all()
-    assert 90 < column(record, "cmrr_db")[2].min() <= column(record, "cmrr_db")[2].max() < 140
+    assert np.all((column(record, "cmrr_db")[2] > 90) & (column(record, "cmrr_db")[2] < true_db))
 
 
 @pytest.mark.parametrize(("fault", "low_hz"), [("C1=1u", LOW_CORNER_HZ), ("C1=3.3u", 0.014615)])
