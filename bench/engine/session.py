@@ -54,6 +54,7 @@ class Session:
         self.virtual_bench: VirtualBench | None = None
         self._design = Design(board)
         self._interrupts = Interrupts()
+        clock: Clock
         with ExitStack() as exits:
             if isinstance(station, Simulation):
                 self.virtual_bench = station.start(board)
