@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from bench.cli import options
-from bench.errors import InputError
+from bench.config.text import write_new
 
 
 def command(
@@ -39,14 +39,7 @@ def command(
     if len(missing) == 2:
         raise typer.Exit(3)
     draft = draft_station(found, nodes, visa_backend)
-    try:
-        with station.open("x", encoding="utf-8") as file:
-            file.write(draft)
-    except FileExistsError:
-        typer.echo(f"\n{station} exists, and was left as it is. This is the draft:\n\n{draft}")
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {station}: {error.strerror}. Name another file with --station."
-        ) from None
-    else:
+    if write_new(station, draft):
         typer.echo(f"Drafted {station}. Go through its lines marked CHECK, then run `bench check`.")
+    else:
+        typer.echo(f"\n{station} exists, and was left as it is. This is the draft:\n\n{draft}")

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from bench.config.text import write_new
 from bench.errors import InputError
 
 # The station's addresses are placeholders, so it is not given the name that runs look for.
@@ -46,12 +47,7 @@ def _quoted(path: Path) -> str:
 
 
 def _write_new(path: Path, text: str) -> bool:
-    if path.exists():
+    if not write_new(path, text):
         return False
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Name another folder.") from None
     print(f"Wrote {path}")
     return True

@@ -2,6 +2,7 @@
 
 import codecs
 import locale
+import os
 import re
 from pathlib import Path
 from typing import TextIO
@@ -59,3 +60,16 @@ def _encoding(start: bytes) -> str:
     # Notepad's "ANSI" is this machine's own code page, and instruments write cp1252.
     local = locale.getencoding()
     return "cp1252" if "\ufffd" in start.decode(local, errors="replace") else local
+
+
+def write_new(path: Path, text: str) -> bool:
+    """False where the file exists: what a user may have edited is never overwritten."""
+    if os.path.lexists(path):
+        return False
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Check the path.") from None
+    return True

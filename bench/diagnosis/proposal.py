@@ -9,7 +9,7 @@ import tomlkit
 from tomlkit.items import InlineTable
 
 from bench.config.board import Board, built_in_boards
-from bench.config.text import read_text
+from bench.config.text import read_text, write_new
 from bench.diagnosis.study import FEWEST_RUNS, Proposal, usual_limits
 from bench.errors import InputError
 from bench.record import Record, Verdict
@@ -67,7 +67,9 @@ def write_board(
         document["limits"] = limit_tables(usual_limits(board), proposals)
     for proposal in proposals if board.limits else ():
         _set_bounds(document["limits"][proposal.limit - 1], proposal)
-    write_new(files | {target: f"# Limits proposed from {basis}.\n{tomlkit.dumps(document)}"})
+    _write_all_or_none(
+        files | {target: f"# Limits proposed from {basis}.\n{tomlkit.dumps(document)}"}
+    )
 
 
 def limit_tables(
@@ -88,17 +90,12 @@ def path_from(board_path: Path, path: Path) -> str:
         return path.resolve().as_posix()
 
 
-def write_new(files: dict[Path, str]) -> None:
+def _write_all_or_none(files: dict[Path, str]) -> None:
     for path in files:
         if os.path.lexists(path):
             raise InputError(f"{path} exists, and is never overwritten. Choose another name.")
     for path, text in files.items():
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("x", encoding="utf-8") as file:
-                file.write(text)
-        except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}. Check the path.") from None
+        write_new(path, text)
 
 
 def _set_bounds(table: Any, proposal: Proposal) -> None:
