@@ -30,6 +30,7 @@ class Design:
         except CircuitError as error:
             raise InputError(f"The netlist of {board.name}: {error}.") from None
         self.tails_s = [tau_s for tau_s in constants_s if _SHORTEST_TAIL_S < tau_s < 1e3][:3]
+        self.slowest_s = max([_SHORTEST_TAIL_S, *self.tails_s])
         self.tails_s = self.tails_s or [_ASSUMED_TAIL_S]
         self.settling_s = 9 * max((t for t in constants_s if t <= _SHORTEST_TAIL_S), default=0)
 

@@ -33,7 +33,6 @@ Signal = Sine | Level | Pattern
 
 _LEAST_SIGNAL_PERCENT = 20.0
 _SAMPLES_PER_CARRIER = 2.2
-_ASSUMED_TIME_CONSTANT_S = 3.0
 
 
 class Prediction(NamedTuple):
@@ -70,9 +69,7 @@ class Run:
     @property
     def time_constant_s(self) -> float:
         """The slowest of the design's. Without a netlist, that of a 0.05 Hz high-pass."""
-        model = self._meter.design.model
-        constants_s = model.time_constants_s() if model else [_ASSUMED_TIME_CONSTANT_S]
-        return max([0.03, *(each_s for each_s in constants_s if each_s < 1e3)])
+        return self._meter.design.slowest_s
 
     @property
     def lowest_frequency_hz(self) -> float:
