@@ -39,7 +39,6 @@ def command(
 ) -> None:
     """Test a board: measure it, judge it and save the report."""
     from bench.cli.console import TerminalObserver, exit_with
-    from bench.cli.loop import run_loop
     from bench.config.board import load_board
     from bench.config.frequencies import parse_frequencies
     from bench.engine.api import adjusted, choose_station
@@ -61,6 +60,8 @@ def command(
         where = choose_station(station, Simulation(tuple(faults or ()), seed))
         with Session(chosen, where, results) as session:
             if loop:
+                from bench.cli.loop import run_loop  # brings in the database, which is slow
+
                 return run_loop(session, found, labels, observer)
             record, folder = session.run(found, labels, observer)
     write_exports(record, folder)
