@@ -154,14 +154,16 @@ class ToneModel:
 
     def _follow_hum(self, volts: Floats, mains_hz: float) -> None:
         reach_hz = max(2 * mains_hz * _MAINS_DRIFT, 0.25 / self._duration_s)
-        for _ in range(3 if len(self._hum_hz) else 0):
+        # A gated tone takes up part of the hum, so the search starts further off.
+        most_steps, close_cycles = (20, 0.003) if self._is_gated else (3, 0.03)
+        for _ in range(most_steps if len(self._hum_hz) else 0):
             step, _ = self._frequency_step(volts, self._hum_hz, 2 * len(self.frequencies_hz))
             found_hz = self._hum_fundamentals_hz[0] * (1 + step)
             if abs(found_hz - mains_hz) > reach_hz:
                 return
             self._hum_fundamentals_hz[0] = found_hz
             self._build()
-            if abs(step) * mains_hz * self._duration_s < 0.03:
+            if abs(step) * mains_hz * self._duration_s < close_cycles:
                 return
 
     def fit(self, volts: Floats, step_v: float = 0.0, transients_s: Sequence[float] = ()) -> Fit:

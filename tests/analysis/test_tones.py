@@ -111,3 +111,15 @@ def test_the_steps_of_a_noiseless_converter_are_covered_without_excess(
             # The lowest tones must allow for 1/f noise that a few bins cannot rule out.
             assert tone.radial_u_v < most_u_steps * (2 if frequency_hz < 10 else 1)
     assert np.mean(covered) > 0.9
+
+
+@pytest.mark.parametrize("hum_rad", np.arange(6))
+def test_hum_is_told_from_a_gated_tone_whatever_its_phase(hum_rad):
+    times_s = np.arange(8000) * 5e-4
+    envelope = np.where(times_s < 2, 1.0, np.where(times_s < 3.25, np.nan, 0.0))
+    volts = np.nan_to_num(envelope) * np.cos(2 * np.pi * 50 * times_s)
+    volts += np.cos(2 * np.pi * 50.02 * times_s + hum_rad)
+    volts += np.random.default_rng(1).normal(0, 0.02, len(volts))
+    model = ToneModel(len(volts), 5e-4, [50], envelope)
+    model.lock_to_mains([volts], 50)
+    assert abs(model.fit(volts).tones[0].phasor_v) == pytest.approx(1, abs=0.02)
