@@ -30,6 +30,7 @@ _MOST_RANGINGS = 6
 _MOST_REVIEWS = 3
 _WORTH_A_CAPTURE = 2.2  # a range this much finer, which is more than a step from 2 to 1
 _CAPTURE_ATTEMPTS = 3
+_MOVES_BEYOND_CHANCE = 200  # no live trace repeats so many, sample for sample
 _STALE = "The scope sends the same record again and again. Restart it."
 _MOST_PRE_CAPTURES = 4
 _FIRST_PRE_CAPTURE_WIDTHS = 25  # it looks this many swings to each side, but not past the rails
@@ -223,7 +224,9 @@ def _repeats(last: Capture, capture: Capture) -> bool:
     if all(_is_read_more_finely(last.traces[n], trace) for n, trace in capture.traces.items()):
         return any(np.ptp(trace.volts) > trace.range.scale_v for trace in capture.traces.values())
     pairs = [(steps(last.traces[n]), steps(trace)) for n, trace in capture.traces.items()]
-    return all(np.array_equal(*pair) for pair in pairs) and any(new.any() for _, new in pairs)
+    moves = [int(np.count_nonzero(new)) for old, new in pairs if np.array_equal(old, new)]
+    # One channel can show it, where another's codes are worth more on its new range.
+    return max(moves, default=0) >= (1 if len(moves) == len(pairs) else _MOVES_BEYOND_CHANCE)
 
 
 def _is_read_more_finely(one: Trace, other: Trace) -> bool:
