@@ -140,9 +140,18 @@ class Courier:
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:
+    """With its children: a batch file or a venv's python.exe only starts the real program."""
     with suppress(OSError, subprocess.TimeoutExpired):
         if sys.platform == "win32":
+            import psutil  # only Windows has no process groups
+
+            children = []
+            with suppress(psutil.Error):
+                children = psutil.Process(process.pid).children(recursive=True)
             process.kill()
+            for child in children:
+                with suppress(psutil.Error):
+                    child.kill()
         else:
             os.killpg(process.pid, signal.SIGKILL)
         process.wait(1)

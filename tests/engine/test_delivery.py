@@ -2,10 +2,13 @@
 
 import json
 import os
+import socket
 import sys
 import threading
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -62,6 +65,25 @@ def test_a_command_that_hangs_or_is_missing_loses_nothing(command, cause):
     assert cause in courier.trouble
     assert deliver(*RECEIVER).waiting == 0
     assert [each["id"] for each in received()] == ids
+
+
+def test_a_command_that_hangs_is_ended_with_its_children():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        child = f"import socket; socket.create_connection({listener.getsockname()}).recv(1)"
+        parent = "import subprocess, sys; subprocess.run([sys.executable, '-ISc', sys.argv[1]])"
+        queued("A")
+        command = (sys.executable, "-IS", "-c", parent, child)
+        courier = Courier(Outbox(RESULTS, "bench-1"), LineSection(deliver=command), Path())
+        courier.send()
+        listener.settimeout(60)
+        with listener.accept()[0] as connection:
+            with patch.object(threading.Thread, "join", side_effect=KeyboardInterrupt):
+                courier.wait()
+            connection.settimeout(20)
+            with suppress(ConnectionResetError):
+                assert connection.recv(1) == b""  # it closes only when the child ends
+    courier.wait()
+    assert courier.waiting == 1
 
 
 def test_a_crash_while_saving_loses_no_delivery_and_invents_none():
