@@ -1,6 +1,5 @@
 """Boards and benches that a few points, a silence or a spike would misjudge."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +7,6 @@ import pytest
 
 import bench
 from bench.circuit.board import circuit_of, load_board
-from bench.circuit.elements import Element
 from bench.engine.procedures import find_procedure
 from bench.engine.session import Session
 from bench.station.virtual.bench import Setup
@@ -16,7 +14,7 @@ from bench.station.virtual.fixture import HUM, Fixture
 from bench.station.virtual.simulation import Simulation
 from bench.station.virtual.untidiness import Hum, Untidiness
 from benchmarks.faults import wrong_numbers
-from benchmarks.resonances import with_resonance
+from benchmarks.resonances import with_resonance, with_second_high_pass
 from tests.procedures.runs import agrees, checks, failed, keep_basic_modes
 
 BOARD = load_board("chalmers")
@@ -142,15 +140,7 @@ def test_an_input_without_loss_passes_only_if_the_network_is_seen(is_stuck, verd
 
 @pytest.mark.parametrize(("corner_hz", "verdict"), [(0.031, "FAIL"), (0.047, "PASS")])
 def test_a_second_high_pass_pole_is_found_where_the_verdict_hangs_on_it(corner_hz, verdict):
-    pole_hz = corner_hz * math.sqrt(math.sqrt(2) - 1)
-    farads = 1 / (2 * math.pi * 3.3e6 * pole_hz)
-    parts = [replace(p, nodes=("again", "hp")) if p.name == "C1" else p for p in CIRCUIT.parts]
-    first = [
-        Element("C9", "C", ("out1", "first"), farads),
-        Element("R19", "R", ("first", "0"), 3.3e6),
-        Element("E9", "E", ("again", "0", "first", "0"), 1.0),
-    ]
-    record = run(replace(CIRCUIT, parts=(*parts, *first)).with_values({"C1": farads}))
+    record = run(with_second_high_pass(CIRCUIT, corner_hz))
     assert record.verdict == verdict
     assert agrees(checks(record)["corner_low_hz"], corner_hz, most_u=0.1 * corner_hz)
 
