@@ -1,7 +1,7 @@
 """Errors, coverage and verdicts of `production` over many boards on untidy, calibrated benches.
 
 Every bench has all the untidy options, channel gain errors of up to 3 % and a divider that is up
-to 1 % off. It tests ten boards of one of the five designs. Of those, two are near or past a limit
+to 1 % off. It tests ten boards of one of the six designs. Of those, two are near or past a limit
 and one has a resonance. The truth is the small-signal solution of the circuit in the fixture.
 """
 
@@ -33,7 +33,14 @@ from benchmarks.resonances import with_resonance
 from benchmarks.truth import Truth
 
 BOARDS_PER_BENCH = 10
-DESIGNS = ("ad621_battery", "chalmers", "ina126_front_end", "inverting_bandpass", "mit_6101")
+DESIGNS = (
+    "ad621_battery",
+    "chalmers",
+    "ina126_front_end",
+    "inverting_bandpass",
+    "mit_6101",
+    "ad8232",
+)
 KINDS = ("gain", "relative gain", "phase", "CMRR", "lower corner", "upper corner")
 
 
@@ -107,9 +114,8 @@ def empty_fixture(board):
 def one_bench(number, untidiness=UNTIDY):
     random = np.random.default_rng([12, number])
     board = load_board(DESIGNS[number % len(DESIGNS)])
-    hum = replace(
-        UNTIDY_HUM, frequency_hz=(60 if number % 3 == 2 else 50) + random.uniform(-0.1, 0.1)
-    )
+    mains_hz = 60 if number // len(DESIGNS) % 3 == 2 else 50  # each design meets both
+    hum = replace(UNTIDY_HUM, frequency_hz=mains_hz + random.uniform(-0.1, 0.1))
     untidiness = replace(untidiness, probe_compensation=random.uniform(-0.2, 0.2))
     setup = Setup(
         gain_error=0.03, divider_error=random.uniform(-0.01, 0.01), hum=hum, untidiness=untidiness

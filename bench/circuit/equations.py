@@ -45,7 +45,7 @@ class Equations:
         for amplifier, side in zip(self.amplifiers, self.region, strict=True):
             self._add_amplifier(amplifier, side)
 
-    @property
+    @cached_property
     def capacitance(self) -> Floats:
         matrix = np.zeros_like(self.conductance)
         for store in self.stores:

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from bench.circuit.elements import Circuit
 from bench.circuit.equations import Equations, Region, next_region, operating_point
-from bench.model.arrays import Floats
+from bench.model.arrays import Complexes, Floats
 
 _INSTANT_S = 1e-9
 _SHIFT_PER_S = 0.731
 _FORGOTTEN_S = 5e-3
 _PROBING_HZ = 17.0
-_SHORTEST_STRIDE, _LONGEST_STRIDE = 32, 32768
-_LONGEST_DOUBLED = 512
+_SHORTEST_STRIDE, _LONGEST_STRIDE = 32, 8192  # longer ones fall out of the processor's cache
+_BLOCK, _LONGEST_DOUBLED = 16, 512
 
 
 class Modes:
@@ -74,28 +74,32 @@ class Transient:
         """`inputs_v[:, 0]` is now. Returns the nodes' volts at each later column."""
         inputs_v = np.vstack([np.ones(inputs_v.shape[1]), inputs_v])
         amplifiers = self.resting.amplifiers
-        rows = np.array(
-            [self.resting.source_of(amplifier) for amplifier in amplifiers]
-            + [self.resting.drive_of(amplifier) for amplifier in amplifiers]
-            + [self.resting.across(node) for node in nodes]
-        ).reshape(-1, len(self.resting.conductance))
+        probed, size = [*map(self.resting.across, nodes)], len(self.resting.conductance)
+        outputs, drives = (
+            np.array([*map(row_of, amplifiers), *probed]).reshape(-1, size)
+            for row_of in (self.resting.source_of, self.resting.drive_of)
+        )
         if not self._seen.issuperset(nodes):
             self._seen.update(nodes)
             self._is_unheard = _unheard(self._linear, self._seen)
         count, watched = inputs_v.shape[1] - 1, len(amplifiers)
         volts = np.empty((len(nodes), count))
         done, stride, tried = 0, _LONGEST_STRIDE, {self._region}
-        is_straddling = False
+        is_straddling, carried = False, dict[Region, Complexes]()
         while done < count:
-            stretch = _Stretch(self, inputs_v[:, done : done + stride + 1], step_s)
-            values = stretch.values(rows)
-            sides = stretch.modes.equations.side_changes(
-                values[:watched], values[watched : 2 * watched]
-            )
+            modes = self._modes_in(self._region)
+            # By way of the parts' charges, a mode would gather rounding errors at every stride.
+            levels = carried.get(self._region, modes.from_stores @ [*self.stored.values()])
+            stretch = _Stretch(modes, levels, inputs_v[:, done : done + stride + 1], step_s)
+            # An amplifier's output takes it to a rail, and its drive takes it off again.
             present = np.array(self._region)
-            is_parked = self._is_unheard & (present != 0)
-            sides[is_parked] = present[is_parked, None]
-            moved = np.flatnonzero((sides != present[:, None]).any(axis=0))
+            is_on_rail = np.append(present, np.zeros(len(nodes))) != 0
+            values = stretch.values(np.where(is_on_rail[:, None], drives, outputs))
+            seen_v = values[:watched]
+            ends_v = np.column_stack([seen_v.min(axis=1), seen_v.max(axis=1)])
+            sides, moved = self._sides(ends_v)
+            if len(moved) or not np.isfinite(ends_v).all():
+                sides, moved = self._sides(seen_v)
             good = int(moved[0]) if len(moved) else values.shape[1]
             region = next_region(self._region, sides[:, good]) if len(moved) else self._region
             if good == 0 and (is_straddling or region in tried):
@@ -103,13 +107,23 @@ class Transient:
                 region = next_region(self._region, np.where(present != 0, present, sides[:, 0]))
                 is_straddling, good = True, int(region == self._region)
             if good:
-                volts[:, done : done + good] = values[2 * watched :, :good]
-                self.stored = stretch.stored_after(good)
+                volts[:, done : done + good] = values[watched:, :good]
+                carried = {self._region: (levels := stretch.levels_after(good))}
+                charges = (modes.shapes @ levels).real.tolist()
+                self.stored = dict(zip(self.stored, charges, strict=True))
                 done, tried, is_straddling = done + good, set(), False
             tried.add(self._region)
             self._region = region
             stride = min(max((2 if len(moved) else 4) * good, _SHORTEST_STRIDE), _LONGEST_STRIDE)
         return volts
+
+    def _sides(self, seen_v: Floats) -> tuple[Floats, NDArray[np.intp]]:
+        """Each amplifier's side in each column, and the columns in which one has moved."""
+        sides = self._modes_in(self._region).equations.side_changes(seen_v, seen_v)
+        present = np.array(self._region)
+        is_parked = self._is_unheard & (present != 0)
+        sides[is_parked] = present[is_parked, None]
+        return sides, np.flatnonzero((sides != present[:, None]).any(axis=0))
 
 
 def _unheard(equations: Equations, nodes: Collection[str]) -> NDArray[np.bool_]:
@@ -135,52 +149,58 @@ def _unheard(equations: Equations, nodes: Collection[str]) -> NDArray[np.bool_]:
 class _Stretch:
     """Steps taken on the assumption that every amplifier stays on its side."""
 
-    def __init__(self, transient: Transient, inputs_v: Floats, step_s: float) -> None:
-        self.modes = modes = transient._modes_in(transient._region)
-        self._names = list(transient.stored)
-        self._inputs_v = inputs_v[:, 1:]
-        self._slopes = np.diff(inputs_v, axis=1) / step_s
-        constants_s = modes.time_constants_s
+    def __init__(self, modes: Modes, levels: Complexes, inputs_v: Floats, step_s: float) -> None:
+        self.modes = modes
+        slopes, constants_s = np.diff(inputs_v, axis=1) / step_s, modes.time_constants_s
         # A mode that dies within one step simply follows the inputs' slope.
         self._slow = step_s * constants_s.real < 30 * abs(constants_s) ** 2
-        gaps = modes.excitation @ inputs_v[:, 0] - modes.from_stores @ [*transient.stored.values()]
-        self._rates = modes.excitation[self._slow] @ self._slopes + 0j
-        slow_s = constants_s[self._slow]
-        exponents = -step_s / slow_s
-        exponents -= np.maximum(exponents.real - 10, 0)  # an unstable mode need only reach a rail
-        with np.errstate(invalid="ignore", over="ignore"):
-            self._rates *= -np.expm1(exponents)[:, None]
-            self._rates[:, 0] += np.exp(exponents) * gaps[self._slow] / slow_s
-            _accumulate(self._rates, np.exp(exponents))
+        self._plain = self._slow & (constants_s.imag == 0)  # real numbers cost a quarter
+        self._ringing = self._slow & ~self._plain
+        gaps = modes.excitation @ inputs_v[:, 0] - levels
+        rates = []
+        for chosen, part in ((self._plain, np.real), (self._ringing, np.asarray)):
+            exponents = -step_s / constants_s[chosen]
+            exponents -= np.maximum(exponents.real - 10, 0)  # an unstable one need only hit a rail
+            with np.errstate(invalid="ignore", over="ignore"):
+                fed = part(-np.expm1(exponents)[:, None] * modes.excitation[chosen]) @ slopes
+                fed[:, 0] += part(np.exp(exponents) * gaps[chosen] / constants_s[chosen])
+                rates.append(_accumulated(fed, part(np.exp(exponents))))
+        self._inputs_v, self._slopes, self._rates = inputs_v[:, 1:], slopes, rates
 
     def values(self, rows: Floats) -> Floats:
-        lag = rows @ self.modes.lag
+        lag, (plain, ringing) = rows @ self.modes.lag, self._rates
         fast = (lag[:, ~self._slow] @ self.modes.excitation[~self._slow]).real
+        swing = lag[:, self._ringing]
+        shares = [rows @ self.modes.settled, -fast, -lag[:, self._plain].real]
+        terms = [self._inputs_v, self._slopes, plain, ringing.real, ringing.imag]
         with np.errstate(invalid="ignore", over="ignore"):
-            slow = (lag[:, self._slow] @ self._rates).real
-        return np.asarray(rows @ self.modes.settled @ self._inputs_v - fast @ self._slopes - slow)
+            return np.asarray(np.hstack([*shares, -swing.real, swing.imag]) @ np.vstack(terms))
 
-    def stored_after(self, steps: int) -> dict[str, float]:
+    def levels_after(self, steps: int) -> Complexes:
         modes = self.modes
         rates = modes.excitation @ self._slopes[:, steps - 1] + 0j
-        rates[self._slow] = self._rates[:, steps - 1]
+        rates[self._plain], rates[self._ringing] = (each[:, steps - 1] for each in self._rates)
         levels = modes.excitation @ self._inputs_v[:, steps - 1] - modes.time_constants_s * rates
-        return dict(zip(self._names, (modes.shapes @ levels).real.tolist(), strict=True))
+        return np.asarray(levels)
 
 
-def _accumulate(rows: NDArray[np.complex128], decays: NDArray[np.complex128]) -> None:
-    """In place, each sample gains its row's decay times the sample before it."""
-    if rows.shape[1] > _LONGEST_DOUBLED:
-        # A bidiagonal solve is scipy.signal's lfilter without its second of importing.
-        from scipy.linalg.blas import ztbsv
-
-        band = np.ones((2, rows.shape[1]), complex, order="F")
-        for row, decay in zip(rows, decays, strict=True):
-            band[1] = -decay
-            row[:] = ztbsv(1, band, row, lower=1, diag=1)
-        return
-    # Between two rail crossings there are few samples, and a call for each row would cost the most.
-    reach, factors = 1, decays[:, None]
-    while reach < rows.shape[1]:
-        rows[:, reach:] += factors * rows[:, :-reach]
-        reach, factors = 2 * reach, factors * factors
+def _accumulated(rows: np.ndarray, decays: np.ndarray) -> np.ndarray:
+    """Each sample, with its row's decay times the result before it. `rows` is used up."""
+    count = rows.shape[1]
+    if not len(rows):
+        return rows
+    if count <= _LONGEST_DOUBLED:
+        reach, factors = 1, decays[:, None]
+        while reach < count:
+            rows[:, reach:] += factors * rows[:, :-reach]
+            reach, factors = 2 * reach, factors * factors
+        return rows
+    # Within a block this is a product of matrices, once the blocks before have had their say.
+    if count % _BLOCK:
+        rows = np.hstack([rows, np.zeros((len(rows), -count % _BLOCK))])
+    blocks, places = rows.reshape(len(rows), -1, _BLOCK), np.arange(_BLOCK)
+    later = places - places[:, None]
+    spread = (decays[:, None] ** places)[:, abs(later)] * (later >= 0)
+    ends = _accumulated((blocks @ spread[:, :, -1:])[:, :, 0], decays**_BLOCK)
+    blocks[:, 1:, 0] += decays[:, None] * ends[:, :-1]
+    return np.asarray((blocks @ spread).reshape(len(rows), -1)[:, :count])

@@ -91,7 +91,6 @@ def command(
     simulation = Simulation(tuple(faults or ()), seed, setup)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with closing(simulation.start(load_board(board), real_time=True)) as bench:
-        bench.warm_up()
         write_atomically(station, (_MARK + tomlkit.dumps(bench.station)).encode())
         for role in ("generator", "scope", "supply"):
             if role in bench.station:

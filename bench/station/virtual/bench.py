@@ -1,6 +1,5 @@
 """Puts a virtual bench together and serves it."""
 
-import importlib
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -94,10 +93,6 @@ class VirtualBench:
         self._server.close()
         while self.usb_instruments:
             self.usb_instruments.pop().close()
-
-    def warm_up(self) -> None:
-        """Load the solver now, and not during the first capture."""
-        importlib.import_module("scipy.linalg")
 
     @cached_property
     def kit(self) -> AnalogDiscovery:

@@ -28,13 +28,18 @@ class Hum:
     rectifier_share: float = 0.0  # a rectifier's second harmonic, over the fundamental
 
     def volts(self, times_s: Floats) -> Floats:
-        cycles, swell = self.frequency_hz * times_s + 1 / (2 * np.pi), np.ones(1)
+        cycles, peak_v = self.frequency_hz * times_s + 1 / (2 * np.pi), np.array(self.peak_v)
         if self.wander_hz:
             rate = 2 * np.pi / _WANDER_PERIOD_S
-            cycles = cycles + self.wander_hz / rate * np.sin(rate * times_s)
-            swell = 1 + self.wander_hz * np.sin(2 * np.pi * times_s / _SWELL_PERIOD_S)
+            cycles += self.wander_hz / rate * _slow_sine(times_s / _WANDER_PERIOD_S)
+            peak_v = peak_v * (1 + self.wander_hz * _slow_sine(times_s / _SWELL_PERIOD_S))
         shape = _hum_shape(self.rectifier_share)
-        return np.asarray(self.peak_v * swell * np.interp(cycles % 1, _HUM_CYCLES, shape))
+        return np.asarray(peak_v * np.interp(cycles - np.floor(cycles), _HUM_CYCLES, shape))
+
+
+def _slow_sine(cycles: Floats) -> Floats:
+    """Single precision is ample for a wander, and ten times as quick."""
+    return np.sin((2 * np.pi * (cycles - np.floor(cycles))).astype(np.float32)).astype(np.float64)
 
 
 @cache
