@@ -1,6 +1,7 @@
 """The instruments of a station, connected."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from typing import cast
 
 from bench.acquire.fixtures import fixture_kind
@@ -11,6 +12,7 @@ from bench.model.board import Board
 from bench.model.record import Instrument
 from instruments.clock import Clock
 from instruments.connections import Connections
+from instruments.dwf import DwfLink
 from instruments.errors import InstrumentError
 from instruments.roles import Capture, Generator, Scope, Supply, Switch
 from instruments.scpi.link import CAREFUL_PAUSE_S, Link
@@ -87,6 +89,12 @@ class StationInstruments:
     def virtual_operator(self) -> Link | None:
         address = self.station.virtual_operator
         return cast(Link, self._connections.link("operator", address)) if address else None
+
+    def open_early(self) -> None:
+        """An Analog Discovery settles once it is open, and can do so while a board is fitted."""
+        if self.station.scope.resource.lower().startswith(f"{DwfLink.scheme}:"):
+            with suppress(InstrumentError):  # the first run says why
+                self._driver(self.station.scope)
 
     def prepare(self, board: Board) -> list[IdleReading]:
         """Bring the bench to a safe, known state, and power the board.

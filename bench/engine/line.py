@@ -150,6 +150,7 @@ class Line:
         self.session, self.procedure, self._path, self._memory = session, procedure, path, memory
         self.board_hash = board_hash(session.board)
         self.index = self._exits.enter_context(Index(session.results, session.station.database))
+        session.instruments.open_early()
         if session.courier:
             session.courier.send()  # what an earlier program left
         self._is_set_up = True

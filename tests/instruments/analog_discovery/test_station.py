@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from bench.circuit.board import load_board
+from bench.engine.line import Line
 from bench.engine.procedures import find_procedure
 from bench.engine.session import Session
 from bench.model.errors import InputError
@@ -39,6 +40,18 @@ def test_production_on_one_node(model):
         assert errors_of(record, board, simulation).are_within_targets
     assert second.bench_time_s <= 4.8
     assert first.bench_time_s <= 4.8 + 2  # the offsets settle once, after opening
+
+
+def test_on_a_line_the_offsets_settle_while_the_first_board_is_fitted():
+    board, simulation = one_node(), Simulation(setup=Setup(**SETUP))
+    with (
+        Session(board, simulation, Path("results")) as session,
+        Line(session, find_procedure("production")) as line,
+    ):
+        session.virtual_bench.clock.sleep(2)
+        record, _ = session.run(line.procedure)
+    assert errors_of(record, board, simulation).are_within_targets
+    assert record.bench_time_s <= 4.8
 
 
 @pytest.mark.parametrize("model", MODELS)
