@@ -57,7 +57,7 @@ CAUSES = {
     "hangs": _SILENT,
     "stops_answering": _SILENT,
     "probe_off": "probe is (still )?on",
-    "probes_swapped": "swapped|[Ss]wap ",
+    "probes_swapped": "swapped|[Ss]wap |probe is on",
     "stuck_in_differential": _STUCK,
     "stuck_in_common_mode": _STUCK,
     "stuck_shorted": _STUCK,

@@ -84,6 +84,7 @@ class GeneratorAbilities:
     max_frequency_hz: float
     arbitrary_points: int  # the length of Shape to send; 0 without an arbitrary waveform
     can_pair: bool = False  # it is a TwoChannelGenerator
+    upload_formats: int = 1  # where its firmware differs, each is tried as shapes are forgotten
 
 
 class Generator(Instrument, Protocol):

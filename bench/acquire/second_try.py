@@ -21,7 +21,7 @@ def with_second_try(
 
     If an arbitrary waveform fails again, a sine shows whether the wiring or the upload is at fault.
     """
-    for _ in range(2):
+    for _ in range(1 + (source.abilities.upload_formats if isinstance(waveform, Arbitrary) else 1)):
         try:
             return measure()
         except (StimulusError, ShapeError) as error:
@@ -33,6 +33,6 @@ def with_second_try(
     if isinstance(failure, ShapeError):
         raise failure
     raise ShapeError(
-        f"The generator plays a sine, but not the waveform that was uploaded to it twice: "
+        f"The generator plays a sine, but not the waveform that was uploaded to it: "
         f"{failure.seen} Restart the generator, or try another kind of connection to it."
     )

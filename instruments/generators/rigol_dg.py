@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -84,8 +85,11 @@ class _RigolDg(ScpiGenerator):
         # Against the guide, this firmware does not select what was uploaded.
         super()._set("arbitrary", True)
 
+    def _codes(self, samples: Floats) -> Floats:
+        return np.round((samples + 1) / 2 * 16383)
+
     def _send_samples(self, samples: Floats, packet_points: int = 2 * _POINTS) -> None:
-        codes = np.round((samples + 1) / 2 * 16383).astype("<u2")
+        codes = self._codes(samples).astype("<i2")
         for start in range(0, len(codes), packet_points):
             flag = "CON" if start + packet_points < len(codes) else "END"
             packet = codes[start : start + packet_points].tobytes()
@@ -108,16 +112,33 @@ class RigolDg1000z(_RigolDg):
 
 
 class RigolDg800(_RigolDg):
-    """After an upload, firmware 00.01 is in its sequence mode, which runs at a sample rate."""
+    """After an upload, firmware 00.01 is in its sequence mode, which runs at a sample rate.
+
+    Its guide asks for 14-bit codes and some users send signed words. No query tells which is right.
+    """
 
     name = "rigol_dg800"
     identity_pattern = r"^Rigol.*,DG([89]\d\d|2\d\d2)$"
     models = ("Rigol,DG822", "Rigol,DG992", "Rigol,DG2052")
     _shape: Shape
     _repeats = 1  # how often each of its samples was sent
+    _sends_signed_words = _was_doubted = False
 
     def _abilities(self, model: str) -> GeneratorAbilities:
-        return _abilities(can_pair=bool(re.match(r"DG\d+2\b", model)))
+        return replace(_abilities(can_pair=bool(re.match(r"DG\d+2\b", model))), upload_formats=2)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._was_doubted = False
+
+    def forget_shapes(self) -> None:
+        """One upload may merely have been lost. After two, the other format is tried."""
+        super().forget_shapes()
+        self._sends_signed_words ^= self._was_doubted
+        self._was_doubted = not self._was_doubted
+
+    def _codes(self, samples: Floats) -> Floats:
+        return np.round(samples * 32767) if self._sends_signed_words else super()._codes(samples)
 
     def _upload(self, shape: Shape) -> None:
         super()._upload(shape)

@@ -177,6 +177,17 @@ def test_a_generator_that_loses_things_is_worked_around(fault, setup, warning):
     assert [warning in each for each in record.warnings] == [True] * bool(warning)
 
 
+def test_a_dg800_that_takes_signed_words_gets_them_from_then_on():
+    with impatient_session("results", generator="rigol_dg800", firmware="sequence") as session:
+        bench = session.virtual_bench
+        bench.generator.takes_signed_words = True
+        for _ in range(2):
+            record, _ = session.run(PRODUCTION)
+            assert (record.verdict, record.warnings) == ("PASS", ())
+            assert wrong_numbers(record, bench.rig.board) == []
+    assert record.bench_time_s < 8
+
+
 def test_a_stated_pause_spares_the_recovery():
     with impatient_session("results", vxi11=True) as session:
         station, bench = session.station, session.virtual_bench

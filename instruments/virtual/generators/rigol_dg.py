@@ -24,6 +24,7 @@ class _VirtualDg(VirtualScpiGenerator):
     number_format = ".6E"
     out_of_range = "clip silently"
     packet_points = 16384
+    takes_signed_words = False  # in the place of 14-bit codes, as a DG822 is reported to
 
     def __init__(self, dut: DeviceUnderTest) -> None:
         super().__init__(dut)
@@ -47,7 +48,8 @@ class _VirtualDg(VirtualScpiGenerator):
         return "INVERTED" if self.channel(channel).inverted else "NORMAL"
 
     def play(self, channel: int, codes: Floats) -> None:
-        self.channel(channel).table = scaled(codes, 0, 16383)
+        lowest, highest = (-32768, 32767) if self.takes_signed_words else (0, 16383)
+        self.channel(channel).table = scaled(codes, lowest, highest)
         self.set_shape(self.channel(channel), "arbitrary")
 
     @command("[SOURce#:]APPLy?")
@@ -104,7 +106,8 @@ class _VirtualDg(VirtualScpiGenerator):
         target, flag, data = [*text.split(",", 2), "", ""][:3]
         keyword(target, "VOLATILE")
         is_last = keyword(flag, "CON", "END") == "END"
-        self._packets.append(self.samples(data, "<u2", 8, self.packet_points))
+        kind = "<i2" if self.takes_signed_words else "<u2"
+        self._packets.append(self.samples(data, kind, 8, self.packet_points))
         if is_last:
             codes, self._packets = np.concatenate(self._packets), []
             self.play(channel, codes)
