@@ -32,6 +32,8 @@ WAYS_OUT = ["stop", "signal", "terminal_closes", "nobody_answers", "limit_is_nan
 TENFOLD = {"divider_too_weak": "divider", "divider_too_strong": "divider"} | {
     "probe_switched_to_10x": "probe"
 }
+# Drawn a quarter as often: each takes ten times the CPU, most of it for a board on its rails.
+COSTLY = ["lead_left_grounded", "overwhelming_hum", "series_network_bypassed"]
 FROM_THE_START = [
     *("load_50_ohm", "vrms_units", "modulation_on", "output_left_on", "probe_10x"),
     *("ac_coupling", "channels_inverted", "roll_mode", "reply_left_behind"),
@@ -82,7 +84,8 @@ class Fault(NamedTuple):
 
 
 def draw_names(random):
-    return [str(random.choice([*FAULTS, *WAYS_OUT])) for _ in range(1 + (random.random() < 0.3))]
+    names = [name for name in (*FAULTS, *WAYS_OUT) for _ in range(1 if name in COSTLY else 4)]
+    return [str(random.choice(names)) for _ in range(1 + (random.random() < 0.3))]
 
 
 def draw_flaw(random, names):
@@ -126,7 +129,7 @@ def judges_by_nan(run):
 
 
 def draw_procedure(random, names):
-    usual = "freq_response" if random.random() < 0.04 else "production"
+    usual = "freq_response" if random.random() < 0.02 else "production"
     if "series_network_bypassed" in names:
         return find_procedure("input_impedance")
     return find_procedure(judges_by_nan if "limit_is_nan" in names else usual)

@@ -7,6 +7,7 @@ from bench.judge.entries import Entry
 from bench.model.key import Key
 from bench.model.measurement import Measurement
 from bench.model.mode import Mode
+from instruments.errors import InstrumentError
 
 _BOUNDS_FROM = {
     "common_mode": ("cmrr_db", "a_cm"),
@@ -16,16 +17,29 @@ _BOUNDS_FROM = {
 
 def demand_proof(analyser: GainAnalyser, results: Results) -> None:
     """A bound stands only if the stimulus is known to have reached a live board in that mode."""
-    witness, path = analyser.witness, Mode.COMMON_MODE.kind
-    if path in witness.silent() and not results.has_failed() and prove_common_mode(analyser):
-        witness.vouch_for(path)
+    witness, path, has_failed = analyser.witness, Mode.COMMON_MODE.kind, results.has_failed()
+    gains = [gain for curve in results.response.gains.values() for gain in curve.values()]
+    if has_failed and all(gain.is_bound for gain in gains):
+        return withhold_unproven_bounds(analyser, results, [])  # a dead board is silent anyway
+    try:
+        if path in witness.silent() and prove_common_mode(analyser):
+            witness.vouch_for(path)
+    except InstrumentError:
+        if not has_failed:
+            raise
+    withhold_unproven_bounds(analyser, results, witness.silent())
+
+
+def withhold_unproven_bounds(analyser: GainAnalyser, results: Results, silent: list[str]) -> None:
+    """Those of the `silent` paths, and of paths on which the board was lost."""
+    can_prove = Mode.UNBALANCED in analyser.instruments.station.fixture.modes
+    advice = {} if can_prove else {Mode.COMMON_MODE.kind: NEEDS_UNBALANCED}
     reasons = {
         each: "No stage showed any tone. "
-        + (NEEDS_UNBALANCED if each == path else "Check this mode's relays and wiring.")
-        for each in witness.silent()
-        if not results.has_failed()
+        + advice.get(each, "Check this mode's relays and wiring.")
+        for each in silent
     }
-    for each, reason in (reasons | witness.lapses).items():
+    for each, reason in (reasons | analyser.witness.lapses).items():
         if each in _BOUNDS_FROM:
             results.warnings.append(f"Nothing is proved in {each.replace('_', ' ')}. {reason}")
             results.withhold_bounds(each, _BOUNDS_FROM[each], "not known to have reached the board")

@@ -12,7 +12,7 @@ from bench.acquire.wiring import GENERATOR_OFF
 from bench.circuit.design import Design
 from bench.config.station import load_station
 from bench.engine.courier import Courier
-from bench.engine.evidence import demand_proof, report_disturbances
+from bench.engine.evidence import demand_proof, report_disturbances, withhold_unproven_bounds
 from bench.engine.interrupts import Interrupts, StoppableClock
 from bench.engine.labels import Labels as Labels
 from bench.engine.observer import Observer
@@ -247,6 +247,7 @@ class Session:
 
     def _withhold_unproven(self, analyser: GainAnalyser, results: Results, plan: Plan) -> None:
         """A run that ends early may hold what a stuck relay gave, with no other mode to show it."""
+        withhold_unproven_bounds(analyser, results, analyser.witness.silent())
         if self._is_switched(plan) and self._plausibility(analyser, results).suspect_frequency_hz():
             results.discard()
             results.warnings.append(

@@ -86,6 +86,7 @@ def test_the_run_recovers_and_its_numbers_are_right(case, setup):
         (("stuck_in_differential",), "stuck relay"),
         (("stuck_in_common_mode",), "stuck relay"),
         (("stuck_shorted",), "no relay is stuck"),
+        (("common_mode_reaches_nothing",), "stimulus does not reach it"),
     ],
     ids=str,
 )
@@ -154,6 +155,12 @@ def test_wiring_that_gives_way_during_common_mode_does_not_pass(name):
 @pytest.mark.parametrize("fault", ["U4=dead", "RINA=short", "R4B=30k"])
 def test_a_bad_board_still_fails(fault):
     assert suffer(faults=[fault])[0].verdict == "FAIL"
+
+
+def test_a_bad_board_keeps_no_bound_from_a_common_mode_that_reached_nothing():
+    record = suffer(("common_mode_reaches_nothing",), faults=["R7=130k"])[0]
+    assert record.verdict == "FAIL"
+    assert {point.cmrr_db for point in record.points} == {None}
 
 
 def test_a_dead_last_stage_fails_with_a_word_on_its_probe():
