@@ -2,16 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 from bench.circuit.deck import Deck
-from bench.circuit.elements import Circuit, CircuitError, Element
+from bench.circuit.elements import SHORT_OHM, Amplifier, Circuit, CircuitError, Element, Part
 from bench.circuit.lines import is_stimulus
 from bench.circuit.netlist import supply_levels_v
 from bench.circuit.reach import Reach, driven_nodes
-from bench.circuit.schematics.remarks import PCB_TITLE, remarks_in
+from bench.circuit.schematics.kinds import ENTRANCES
+from bench.circuit.schematics.remarks import PCB_TITLE
 from bench.model.board import GROUND
 
 _PLUS = r"\w*(?<!ga)in(put)?_?(\+|p|pos|plus)|\+\w*in|(.*_)?(la|lh|le)|e\+"
@@ -53,13 +54,28 @@ def signal_sources(netlist: str, circuit: Circuit) -> list[Element]:
     return [element for element in elements if element.name in names and element.kind == "V"]
 
 
-def find_inputs(netlist: str, circuit: Circuit, supplies: Collection[str]) -> Inputs:
-    """`supplies` are the nodes on amplifiers' supply pins."""
-    return _Search(netlist, circuit, supplies).inputs()
+def find_inputs(
+    netlist: str, circuit: Circuit, supplies: Collection[str], terminals: Mapping[str, str]
+) -> Inputs:
+    """`supplies` are the nodes on amplifiers' supply pins. `terminals` say what is on a node."""
+    return _Search(netlist, circuit, supplies, terminals).inputs()
+
+
+def _beside(parts: Sequence[Part], nodes: Collection[str], most_ohm: float) -> set[str]:
+    """The nodes that a small resistor joins to one of these."""
+    resistors = [p for p in parts if isinstance(p, Element) and p.kind == "R"]
+    small = [{*each.nodes} for each in resistors if each.value <= most_ohm]
+    return {node for ends in small if ends & {*nodes} for node in ends}
 
 
 class _Search:
-    def __init__(self, netlist: str, circuit: Circuit, supplies: Collection[str]) -> None:
+    def __init__(
+        self,
+        netlist: str,
+        circuit: Circuit,
+        supplies: Collection[str],
+        terminals: Mapping[str, str],
+    ) -> None:
         self._circuit = circuit
         self._sources = signal_sources(netlist, circuit)
         others = [part for part in circuit.parts if part not in self._sources]
@@ -87,29 +103,26 @@ class _Search:
         links = [p for p in others if isinstance(p, Element) and p.kind == "V" and fed & {*p.nodes}]
         ends += [node for link in links for node in link.nodes]
         self._sourced = [n for n in dict.fromkeys(ends) if n in free and n not in held]
-        # An output's series resistor does not make it an input.
-        fed_out = {
-            node
-            for part in loads
-            if isinstance(part, Element) and part.kind == "R" and part.value <= _SERIES_OHM
-            if {*part.nodes} & {*self._outputs}
-            for node in part.nodes
-        }
-        entrances = [
-            n for n in free if n not in fed_out and not re.fullmatch(r"(.*_)?v?out(put)?", n)
-        ]
-        self._terminals = [
-            n for n in remarks_in(netlist, "terminal") if n in entrances and n not in held
-        ]
-        is_pcb = netlist.startswith(PCB_TITLE)
-        self._steady = [] if is_pcb else [node for node in free if node in held]
+        self._steady = [] if netlist.startswith(PCB_TITLE) else [n for n in free if n in held]
         self._loose = [node for node in free if uses[node] == 1 and node not in held]
-        self._free = free
+        # An output's series resistor does not make it an input, and a jumper may ground a pin.
+        barred = _beside(loads, self._outputs, _SERIES_OHM) | _beside(loads, [GROUND], SHORT_OHM)
+        self._terminals = {
+            node: what
+            for node, what in terminals.items()
+            if node in free and node not in barred and node not in held
+            if not re.fullmatch(r"(.*_)?v?out(put)?", node)
+        }
+        # An op-amp's inverting pin is often labelled IN-.
+        summing = {p.nodes[1] for p in loads if isinstance(p, Amplifier) and "." not in p.name}
+        self._free = [node for node in free if node not in summing or node in self._sourced]
+        self._free.sort(key=lambda node: node not in self._terminals)
 
     def inputs(self) -> Inputs:
         if found := self._by_sources():
             return found
-        terminals = self._live(self._terminals)
+        entrances = [n for n, what in self._terminals.items() if what.startswith(ENTRANCES)]
+        terminals = self._live(entrances) or self._live([*self._terminals])
         named = self._named_pairs()
         singles = [(n,) for n in self._live([n for n in self._free if re.fullmatch(_SINGLE, n)])]
         tiers: list[Sequence[Option]] = [
@@ -193,7 +206,8 @@ class _Search:
         """IN+ is the one that the first balanced stage does not invert."""
         reach = Reach(self._circuit, pair)
         balanced = [n for n in self._outputs if reach.peak(n) > _FAINT and reach.leakage(n) < 0.1]
-        gains = reach.gains(min(balanced, key=reach.peak))
+        stages = [node for node in balanced if reach.peak(node) > 0.9]  # a servo has less
+        gains = reach.gains(min(stages or balanced, key=reach.peak))
         return pair if gains[abs(gains).argmax()].real > 0 else pair[::-1]
 
     def _is_pair(self, pair: Option, exactly: bool = False) -> bool:

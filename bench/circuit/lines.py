@@ -47,7 +47,9 @@ def is_stimulus(formula: str) -> bool:
 def _behavioural(
     name: str, nodes: tuple[str, ...], formula: str, scope: Scope, node_of: Callable[[str], str]
 ) -> Part | None:
-    """A test signal, at the level at which it starts, or PSpice's ideal op-amp."""
+    """A steady level, a test signal at the level at which it starts, or PSpice's ideal op-amp."""
+    with suppress(CircuitError):
+        return Element(name, "V", nodes, scope.evaluate(formula))
     if is_stimulus(formula):
         with suppress(CircuitError):
             return Element(name, "V", nodes, Scope({"time": 0.0}, scope).evaluate(formula))

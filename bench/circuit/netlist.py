@@ -32,6 +32,7 @@ from bench.model.board import GROUND
 from bench.model.errors import suggest
 
 MOST_ELEMENTS = 500  # once subcircuits are expanded
+BIAS = "bias"  # a node that `values` may add: a supply of the bench's, for `common` to name
 
 _BUILT_IN = {kind: DeviceModel(kind, PINS[kind]) for kind in PINS if kind != "open"}
 _LTSPICE_OPAMP = DeviceModel("opamp", ("minus", "plus", "out"))
@@ -171,18 +172,20 @@ class _Reader:
         nodes = {node for part in self._elements for node in part.nodes}
         nodes.update(node for _, _, own, _ in self._devices for node in own)
         nodes.update(n for e in self._errors if isinstance(e, UnreadPart) for n in e.nodes)
-        nodes.discard(GROUND)
+        nodes = nodes - {GROUND} | {BIAS}
         for name, volts in self._values.items():
             node = name.lower()
             if node not in nodes:
-                known = sorted({*nodes, *(designator(part).lower() for part in self._places)})
+                known = sorted(
+                    {*nodes - {BIAS}, *(designator(part).lower() for part in self._places)}
+                )
                 advice = suggest(node, [each for each in known if "." not in each]).rstrip(".")
                 self._errors.append(
                     CircuitError(f"values: it has no part or node {name}. {advice}")
                 )
-            elif isinstance(volts, str):
+            elif volts == SHORT:
                 self._errors.append(CircuitError(f"values: {node} is a node. Give it in volts"))
-            else:
+            elif not isinstance(volts, str):  # an open node stays as it is drawn
                 self._elements = [
                     part
                     for part in self._elements

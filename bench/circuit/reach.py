@@ -43,6 +43,7 @@ class Reach:
         driven, sources = driven_circuit(Circuit(kept), inputs, common)
         self.equations = Equations(driven, sources)
         self.nodes = driven.nodes
+        self._places = {node: place for place, node in enumerate(self.nodes)}
         self._laplace = 2j * np.pi * np.asarray(frequencies_hz, dtype=np.float64)
         self._matrices = (
             self.equations.conductance + self._laplace[:, None, None] * self.equations.capacitance
@@ -52,32 +53,39 @@ class Reach:
         self.common_mode = gains.sum(axis=2)
 
     def gains(self, node: str) -> Complexes:
-        if node not in self.nodes:
+        if node not in self._places:
             return np.zeros(len(self._laplace), np.complex128)
-        return np.asarray(self.differential[:, self.nodes.index(node)])
+        return np.asarray(self.differential[:, self._places[node]])
 
     def peak(self, node: str) -> float:
         return float(abs(self.gains(node)).max())
 
+    def common_peak(self, node: str) -> float:
+        return float(abs(self.common_mode[:, self._places[node]]).max())
+
+    def impedance_ohm(self, node: str) -> float:
+        """From a node to ground, where that is greatest."""
+        return float(abs(self._impedances[:, self._places[node], self._places[node]]).max())
+
     def leakage(self, node: str) -> float:
         """The common-mode gain over the differential one, where that is greatest."""
         at = int(abs(self.gains(node)).argmax())
-        return float(abs(self.common_mode[at, self.nodes.index(node)]) / (self.peak(node) + 1e-30))
+        return float(abs(self.common_mode[at, self._places[node]]) / (self.peak(node) + 1e-30))
 
     def influence(self, source: str, node: str) -> float:
         """The most that a node moves for each volt that a passive one is pushed."""
-        if source not in self.nodes or node not in self.nodes:
+        if source not in self._places or node not in self._places:
             return 0.0
-        ohms = abs(self._impedances[:, :, self.nodes.index(source)])
-        own = ohms[:, self.nodes.index(source)]
+        ohms = abs(self._impedances[:, :, self._places[source]])
+        own = ohms[:, self._places[source]]
         return float(
-            np.where(own > _STIFF_OHM, ohms[:, self.nodes.index(node)] / (own + 1e-30), 0).max()
+            np.where(own > _STIFF_OHM, ohms[:, self._places[node]] / (own + 1e-30), 0).max()
         )
 
     def feedback(self, amplifier: Amplifier) -> Floats:
         """The share of its output that returns to an amplifier's input and opposes it."""
         column = self._solve(self.equations.across(amplifier.name)[:, None])[..., 0]
-        own = column[:, self.nodes.index(amplifier.nodes[2])] + 1e-30
+        own = column[:, self._places[amplifier.nodes[2]]] + 1e-30
         unaided = (1 + self._laplace * amplifier.time_constant_s) / amplifier.gain
         return np.asarray((1 / own - unaided).real)
 

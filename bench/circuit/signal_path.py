@@ -1,7 +1,7 @@
-"""Finds a circuit's output and stages, and the levels that suit it."""
+"""A signal's way to one output: its common, its stages, and the levels that suit it."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,20 +9,18 @@ import numpy as np
 
 from bench.circuit.ac import SmallSignal, driven_circuit
 from bench.circuit.band import Band
-from bench.circuit.elements import Amplifier, Circuit, CircuitError, Element
+from bench.circuit.elements import Amplifier, Circuit, CircuitError
 from bench.circuit.equations import operating_point
+from bench.circuit.flow import FAINT, Flow
 from bench.circuit.netlist import supply_levels_v
-from bench.circuit.ports import COMMON, DIFFERENTIAL, Ports
-from bench.circuit.reach import SURVEY_HZ, Reach, driven_nodes, output_of
+from bench.circuit.ports import COMMON, Ports
+from bench.circuit.reach import Reach, driven_nodes
 from bench.circuit.transient import Modes
 from bench.model.arrays import Floats
 from bench.model.board import GROUND
 
-# U1_OUT and the like are only named after a pin.
-_CALLED_OUTPUT = r"(?![a-z]+\d+[a-h]?_\w*out$).*out.*|v?o"
 HUM_PEAK_V = 1.2e-4  # between the inputs, on a tidy bench
 LEAST_ROOM_V = 0.05
-FAINT = 1e-3  # a gain below this is no signal
 _MOST_STAGES = 3  # what a four-channel scope can watch beside the stimulus
 _MOST_VPP = (0.01, 5.0)  # by mode: 10 V through the usual divider, and the usual common mode
 _SCATTER = 0.02  # of every part, when judging how far a node may swing
@@ -49,11 +47,13 @@ def find_common(circuit: Circuit, inputs: Sequence[str]) -> str:
         if "." in node or node in inputs or not is_still:
             continue
         try:
-            railed = [
-                a for a, room_v in rooms_v(circuit, inputs, node).items() if room_v < LEAST_ROOM_V
-            ]
+            rooms = rooms_v(circuit, inputs, node)
+            level_v = SmallSignal(circuit, inputs, node).dc_level_v(node)
         except CircuitError:
             continue
+        if node != GROUND and not any(a.low_v < level_v < a.high_v for a in rooms):
+            continue  # a supply is no reference
+        railed = [amplifier for amplifier, room_v in rooms.items() if room_v < LEAST_ROOM_V]
         scores[node] = sum(reach.peak(a.nodes[2]) > FAINT for a in railed), len(railed)
         if not railed:
             break
@@ -67,128 +67,14 @@ def rooms_v(circuit: Circuit, inputs: Sequence[str], common: str) -> dict[Amplif
     return {each: min(volts - each.low_v, each.high_v - volts) for each, volts in levels_v.items()}
 
 
-class Flow:
-    """Which nodes the signal passes, and in what order."""
-
-    def __init__(self, circuit: Circuit, inputs: Sequence[str], common: str) -> None:
-        self.circuit, self.inputs, self.common = circuit, inputs, common
-        self.reach = Reach(circuit, inputs, common)
-        self.driven = driven_nodes(circuit)
-        self._nodes = circuit.nodes
-        self._ports = Ports(circuit, inputs, common, self._nodes, SURVEY_HZ, balanced=True)
-
-    def ends(self, terminals: Collection[str], barred: Collection[str] = ()) -> list[str]:
-        """The nodes that could be the output. The likeliest is first, and any other is a rival."""
-        reach = self.reach
-        nodes = [
-            n
-            for n in self._nodes
-            if self._is_probeable(n) and n not in barred and reach.peak(n) > FAINT
-        ]
-        named = [n for n in nodes if re.fullmatch(r"v?o(ut(put)?)?", n)]
-        amplified = [node for node in nodes if node in self.driven]
-        if amplified:
-            nodes = [node for node in nodes if node in amplified or self.upstream(node)]
-        most = max(map(reach.peak, amplified or nodes), default=0)
-        # A servo or a leg drive comes later than the output, but carries little of the signal.
-        nodes = [n for n in nodes if reach.peak(n) > most * (0.3 if self._feeds_back(n) else 0.005)]
-        last = [
-            n
-            for n in nodes
-            if n in amplified
-            and not any(
-                n in self.upstream(other) and other not in self.upstream(n)
-                for other in nodes
-                if other in amplified
-            )
-        ]
-        balanced = [node for node in last if reach.leakage(node) < 0.1]
-        last = sorted(balanced or last, key=lambda n: (-len(self.upstream(n)), -reach.peak(n)))
-        marked = [n for n in nodes if n in terminals or re.fullmatch(_CALLED_OUTPUT, n)]
-        tails = {end: self._tail(end, nodes, marked) for end in last or [""]}
-        ends = [tails[end] for end in tails if tails[end]]
-        # What is called the output outranks what merely comes last.
-        if named:
-            later = [
-                tails[n] for n in last if named[0] in self.upstream(n) and not self._feeds_back(n)
-            ]
-            return [named[0], *later]
-        if len(ends) == 1 and ends[0] not in marked:
-            return [*self._earlier_output(ends[0], terminals), *ends]
-        return [end for end in ends if end in marked] or ends or marked[:1]
-
-    def _earlier_output(self, end: str, terminals: Collection[str]) -> list[str]:
-        """A terminal ahead of the last amplifier, or the filter that it only bootstraps."""
-        chain = sorted(self.upstream(end), key=lambda node: -len(self.upstream(node)))
-        is_bootstrap = self._feeds_back(end) and self.reach.peak(end) <= 1.001 * self.reach.peak(
-            chain[0]
-        )
-        return [node for node in chain if is_bootstrap or node in terminals][:1]
-
-    def _tail(self, end: str, nodes: Sequence[str], marked: Collection[str]) -> str:
-        """The far end of the passive parts that follow an amplifier, or follow the input."""
-        reach = self.reach
-        passive = [
-            node
-            for node in nodes
-            if node not in self.driven and (not end or end in self.upstream(node))
-            if all(reach.influence(node, other) < 0.5 for other in self.driven) or node in marked
-        ]
-        chosen = [node for node in passive if node in marked]
-        if end in marked and not chosen:
-            return end
-        # Where nothing is marked, the two ends of a load or a divider cannot be told apart.
-        chosen = chosen or passive
-        hops = self._hops(end or self.inputs[0], passive)
-        return max((node for node in chosen if node in hops), key=hops.__getitem__, default=end)
-
-    def _hops(self, start: str, among: Collection[str]) -> dict[str, int]:
-        hops = {start: 0}
-        links = [p.nodes for p in self.circuit.parts if isinstance(p, Element) and p.kind in "RCL"]
-        for count in range(1, len(among) + 1):
-            reached = {n for link in links if hops.keys() & {*link} for n in link if n in among}
-            hops = dict.fromkeys(reached, count) | hops
-        return hops
-
-    def upstream(self, node: str) -> list[str]:
-        """The amplifiers' outputs without which a node has no signal."""
-        row, gains = self._nodes.index(node), abs(self.reach.gains(node))
-        ports, transfer = self._ports, self._ports.transfer[int(gains.argmax())]
-        own = transfer[ports.driver_rows, ports.driver_columns].diagonal() + 1e-30
-        through = transfer[row, ports.driver_columns] * transfer[ports.driver_rows, DIFFERENTIAL]
-        left = abs(transfer[row, DIFFERENTIAL] - through / own)
-        return [
-            output
-            for output, rest in zip(map(output_of, ports.drivers), left, strict=True)
-            if output and output != node and self._is_probeable(output) and rest < 0.1 * gains.max()
-        ]
-
-    def bearing_on(self, node: str) -> list[Amplifier]:
-        """The amplifiers whose clipping would show at a node."""
-        shares = abs(self._ports.transfer[:, self._nodes.index(node), self._ports.driver_columns])
-        drivers = zip(self._ports.drivers, shares[0], strict=True)
-        return [each for each, share in drivers if isinstance(each, Amplifier) and share > 1e-4]
-
-    def _feeds_back(self, node: str) -> bool:
-        if node not in self.driven:
-            return False
-        earlier = {a for other in self.upstream(node) for a in self.bearing_on(other)}
-        return any(amplifier.nodes[2] == node for amplifier in earlier)
-
-    def _is_probeable(self, node: str) -> bool:
-        return bool(re.fullmatch(r"[\w+\-/]+", node, re.ASCII)) and node not in (
-            GROUND,
-            *self.inputs,
-        )
-
-
 class SignalPath:
     """From the inputs to one output."""
 
     def __init__(self, flow: Flow, output: str) -> None:
         self.flow, self.output = flow, output
         self.amplifiers = flow.bearing_on(output)
-        self.time_constants_s = Modes(flow.reach.equations).time_constants_s
+        equations = Reach(flow.circuit, flow.inputs, flow.common, [1]).equations
+        self.time_constants_s = Modes(equations).time_constants_s
         ringing = self.time_constants_s[self.time_constants_s.imag > 0]
         self.band = Band(self._gains, 1 / (2 * np.pi * abs(ringing)), self._top_hz())
 

@@ -1,6 +1,7 @@
 """One amplifier, written as each program saves it: a gain of 11 behind a 15.9 Hz high-pass."""
 
 import re
+from pathlib import Path
 
 # Each part's reference, value, symbol, and the net on each pin's number.
 PARTS = [
@@ -110,6 +111,43 @@ def kicad_sheet(parts=PARTS, choose=lambda options: options[0], label="label", m
             kind = label if net[0] == "N" else "global_label"
             text += f'({kind} "{net}" (at {left + x + 0.5:.2f} {y:.2f} 0))\n'
     return text + more + ")"
+
+
+def kicad_5(parts=PARTS, choose=lambda options: options[0], label="Label"):
+    """Drawn like `kicad_sheet`. Its library is written beside it, as old-cache.lib."""
+    library = "EESchema-LIBRARY Version 2.4\n"
+    for symbol, pins in {symbol: pins for _, _, symbol, pins in parts}.items():
+        library += f"DEF Lib_{symbol} U 0 0 Y Y 1 F N\n" + "".join(
+            f"X {pin_name(symbol, n)} {n} {50 * n} {100 * n} 50 R 50 50 1 1 P\n" for n in pins
+        )
+    Path("old-cache.lib").write_text(library)
+    text = "EESchema Schematic File Version 4\n"
+    ways = {"1 0 0 -1": "0)", "0 -1 -1 0": "90)", "-1 0 0 1": "180)", "0 1 1 0": "270)"}
+    ways |= {"1 0 0 1": "0) (mirror x)", "0 -1 1 0": "90) (mirror x)"}
+    for index, (reference, value, symbol, pins) in enumerate(parts):
+        matrix, left = choose([*ways]), 2000 * index
+        text += f"$Comp\nL Lib:{symbol} {reference}\nU 1 1 {index}\nP {left} 0\n"
+        text += f'F 0 "{reference}" H\nF 1 "{value}" H\n\t1 {left} 0\n\t{matrix}\n$EndComp\n'
+        for number, net in pins.items():
+            x, y = KICAD_PLACES[ways[matrix]](50 * number, 100 * number)
+            text += f"Wire Wire Line\n\t{left + x} {y} {left + x + 20} {y}\n"
+            kind = label if net[0] == "N" else "GLabel"
+            text += f"Text {kind} {left + x + 10} {y} 0 50 ~ 0\n{net}\n"
+    return text
+
+
+def kicad_layout(parts=PARTS):
+    """As KiCad 5 saves it, without pins' names."""
+    text = "(kicad_pcb (version 20171130)\n"
+    for reference, value, _, pins in parts:
+        pads = " ".join(
+            f'(pad {number} smd rect (net 1 "{f"Net-({net})" if net[0] == "N" else net}"))'
+            for number, net in pins.items()
+        )
+        text += (
+            f'(module Lib:Part (fp_text reference {reference}) (fp_text value "{value}") {pads})'
+        )
+    return text + ")"
 
 
 LTSPICE_PLACES = {

@@ -120,7 +120,7 @@ def test_included_files_become_part_of_the_text_and_keep_their_lines(tmp_path):
     [
         ("* c\nQ1 c b e 2N3904", "line 3: Q1, a transistor, is not a supported element"),
         ("XU1 a b c TL072\n.lib ti.lib", "TL072, which no .subckt defines (ti.lib was not found)"),
-        (".subckt a p\nB1 p 0 V=1\n.ends\nXU1 n a", "inside XU1, so A can be mapped"),
+        (".subckt a p\nB1 p 0 V=v(p)**2\n.ends\nXU1 n a", "inside XU1, so A can be mapped"),
         ("XU1 a b c opamp gwb=1", "opamp has no gwb"),
         ("XU1 a b opamp", "XU1 has 2 pins"),
         ("R1 a 0 1k\nr1 a 0 1k", "line 3: R1 is on line 2 already"),

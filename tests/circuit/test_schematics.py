@@ -16,12 +16,22 @@ from bench.circuit.values import parse_label
 from bench.diagnosis.draft.board import draft_board
 from bench.model.board_hash import board_hash
 from bench.model.errors import InputError
-from tests.circuit.drawings import PARTS, eagle, kicad_net, kicad_sheet, ltspice
+from tests.circuit.drawings import (
+    PARTS,
+    eagle,
+    kicad_5,
+    kicad_layout,
+    kicad_net,
+    kicad_sheet,
+    ltspice,
+)
 
 FORMATS = {
     "a.net": (kicad_net, "j1_1", "u1b_out"),
     "a.sch": (eagle, "j1_1", "u1b_out"),
     "a.kicad_sch": (kicad_sheet, "n1", "n2"),
+    "old.sch": (kicad_5, "n1", "n2"),
+    "a.kicad_pcb": (kicad_layout, "j1_1", "u1b_out"),
     "a.asc": (ltspice, "in", "out"),
 }
 EXPECTED = 11 / (1 + 15.915 / 20j)
@@ -112,6 +122,47 @@ def test_a_kicad_sheet_is_joined_to_its_parent():
         board_of("a.kicad_sch", top)
 
 
+def test_an_old_kicad_sheet_that_is_used_twice_has_its_own_references_each_time():
+    half = [("R?", "3k", "R", {1: "N8", 2: "N9"})]
+    named = 'AR Path="/A/0" Ref="R8"  Part="1"\nAR Path="/B/0" Ref="R9"  Part="1"\nF 0 '
+    inner = kicad_5(half, label="HLabel").replace("F 0 ", named)
+    Path("half.sch").write_text(inner)
+    calls = "".join(
+        f'$Sheet\nU {stamp}\nF0 "x" 50\nF1 "half.sch" 50\n'
+        f'F2 "N8" I L {x} 9000 50\nF3 "N9" O R {x} 9100 50\n$EndSheet\n'
+        f"Text Label {x} 9000 0 50 ~ 0\nN4\nText GLabel {x} 9100 0 50 Input ~ 0\nGND\n"
+        for stamp, x in (("A", 0), ("B", 500))
+    )
+    board = board_of("old.sch", kicad_5([part for part in PARTS if part[0] != "R3"]) + calls)
+    assert gain_of(board) == pytest.approx(EXPECTED, rel=1e-3)
+    assert {"R8", "R9"} <= circuit_of(board).values.keys()
+
+
+def test_an_old_kicad_schematic_without_its_library_names_a_file_that_will_do():
+    Path("old.sch").write_text(kicad_5())
+    Path("old-cache.lib").unlink()
+    Path("old.kicad_pcb").write_text(kicad_layout())
+    with pytest.raises(CircuitError, match=r"old-cache\.lib\. Give old\.kicad_pcb instead"):
+        read_netlist(Path("old.sch"))
+
+
+def test_an_ltspice_block_is_read_from_its_own_schematic():
+    Path("foot.asy").write_text(
+        "Version 4\nSymbolType BLOCK\n"
+        "PIN 16 16 NONE 0\nPINATTR PinName Top\nPINATTR SpiceOrder 1\n"
+        "PIN 16 96 NONE 0\nPINATTR PinName End\nPINATTR SpiceOrder 2\n"
+    )
+    top = ltspice().replace("SYMBOL res 6000", "SYMBOL foot 6000").replace("SYMATTR Value 1k5", "")
+    Path("foot.asc").write_text(
+        "Version 4\nSHEET 1 1 1\nFLAG 16 16 Top\nFLAG 16 96 End\n"
+        "SYMBOL res 0 0 R0\nSYMATTR InstName R1\nSYMATTR Value 1k5\n"
+    )
+    assert gain_of(board_of("a.asc", top)) == pytest.approx(EXPECTED, rel=1e-3)
+    Path("foot.asc").write_text(top)
+    with pytest.raises(InputError, match="call itself"):
+        board_of("a.asc", top)
+
+
 def test_an_ltspice_symbol_comes_from_its_file_or_from_the_wires():
     pins = {(0, -32): "p", (0, 32): "m", (48, -64): "vp", (48, 64): "vn", (80, 0): "out"}
     text = ltspice(amplifier=("mine", pins))
@@ -134,7 +185,7 @@ def test_an_ltspice_symbol_comes_from_its_file_or_from_the_wires():
 
 
 @settings(max_examples=12)
-@given(st.randoms(use_true_random=False), st.sampled_from(["a.asc", "a.kicad_sch"]))
+@given(st.randoms(use_true_random=False), st.sampled_from(["a.asc", "a.kicad_sch", "old.sch"]))
 def test_turning_and_mirroring_change_nothing(random, name):
     board = board_of(name, FORMATS[name][0](choose=random.choice))
     assert gain_of(board) == pytest.approx(EXPECTED, rel=1e-3)
@@ -155,12 +206,12 @@ def test_a_damaged_schematic_is_read_or_refused_clearly(random, name, junk):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.sch", b"EESchema Schematic File Version 4", "KiCad 5 or earlier"),
+        ("a.sch", b"EESchema Schematic File Version 4\n$Comp\nL R R1", "a.sch is damaged"),
         ("a.sch", b"\x10\x80V\x00", "Eagle 5 or earlier"),
         ("a.SchDoc", b"\xd0\xcf\x11\xe0", "Altium"),
         ("a.pdsprj", b"PK\x03\x04", "Proteus"),
         ("a.ms14", b"MSMCompressed", "Multisim"),
-        ("a.kicad_pcb", b"(kicad_pcb", "Give the schematic, the .kicad_sch"),
+        ("a.kicad_pro", b"{}", "Give the schematic, the .kicad_sch"),
         ("a.pdf", b"%PDF-1.4", "a picture"),
         ("a.bin", b"\x01\x02\x03\x00\x00", "Export a SPICE netlist"),
         ("a.kicad_sch", b"(kicad_sch" + b"(a " * 60, "nested over 50 deep"),

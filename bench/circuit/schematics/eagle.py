@@ -46,6 +46,8 @@ def read_schematic(text: str) -> list[Component]:
             spare = name.partition("@")[0] if is_hidden else f"{UNNAMED}{reference} {gate} {name}"
             number = connect.get("pad", "").partition(" ")[0]
             pins.append(Pin(number, name, nets[reference].get((gate, name), spare), gate))
+        if not pins and len(nets[reference]) > 1:  # drawn without a package
+            pins = [Pin(name, name, net, gate) for (gate, name), net in nets[reference].items()]
         symbol = family.replace("*", part.get("technology", "")).replace("?", "")
         if pins:  # a supply symbol or a frame has no package
             components.append(

@@ -6,7 +6,8 @@ from pathlib import Path
 from bench.circuit.deck import with_includes
 from bench.circuit.elements import CircuitError
 from bench.circuit.library import Library
-from bench.circuit.schematics import eagle, kicad, ltspice
+from bench.circuit.schematics import eagle, kicad, kicad_legacy, kicad_nets, ltspice
+from bench.circuit.schematics.components import Component
 from bench.circuit.schematics.pcb import netlist_of
 from bench.config.text import read_start, read_text
 
@@ -15,16 +16,7 @@ _SCHEMATIC = "Give the schematic, the {} file beside it"
 _CONVERT = "Import it into KiCad (File > Import > Non-KiCad Schematic), and save it as .kicad_sch"
 # How a file starts, or how its name ends; what it is; and what to do.
 _OTHERS = [
-    (
-        rb"EESchema Schematic File",
-        "a schematic of KiCad 5 or earlier",
-        "Give its .net file (Tools > Generate Netlist File), or save it with KiCad 6 or later",
-    ),
-    (
-        rb"\(kicad_pcb|\.kicad_(pcb|pro|prl)$",
-        "a KiCad layout or project",
-        _SCHEMATIC.format(".kicad_sch"),
-    ),
+    (rb"\.(kicad_pro|kicad_prl|pro)$", "a KiCad project", _SCHEMATIC.format(".kicad_sch or .sch")),
     (
         rb"# EESchema Netlist|\( \{ EESchema",
         "an old KiCad netlist",
@@ -71,16 +63,27 @@ def read_netlist(path: Path, library: Library | None = None) -> str:
             pattern, path.suffix.lower().encode()
         ):
             raise CircuitError(f"it is {what}, which cannot be read. {advice}")
-    text = read_text(path)
+    text, library = read_text(path), library or Library()
     head = text[:2000].lstrip()
+    if (components := _components(head, text, path)) is not None:
+        return netlist_of(components, library)
     if re.match(r"Version [\d.]+\s+SHEET", head, re.IGNORECASE):
-        text = ltspice.netlist_of(text, path, library or Library())
-    elif re.match(r"\(\s*kicad_sch", head):
-        return netlist_of(kicad.read_schematic(text, path), library or Library())
-    elif re.match(r"\(\s*export", head):
-        return netlist_of(kicad.read_pcb_netlist(text), library or Library())
-    elif head.startswith("<") and "<eagle" in head:
-        return netlist_of(eagle.read_schematic(text), library or Library())
+        text = ltspice.netlist_of(text, path, library)
     elif "\0" in head or head.startswith("<?xml"):
         raise CircuitError(f"it is not from LTspice, KiCad or Eagle, and no netlist. {_SPICE}")
     return with_includes(text, path, read_text)
+
+
+def _components(head: str, text: str, path: Path) -> list[Component] | None:
+    """Those of a PCB, if the file is one's."""
+    if re.match(r"\(\s*kicad_sch", head):
+        return kicad.read_schematic(path)
+    if head.startswith("EESchema Schematic File"):
+        return kicad_legacy.read_schematic(path)
+    if re.match(r"\(\s*export", head):
+        return kicad_nets.read_pcb_netlist(text)
+    if re.match(r"\(\s*kicad_pcb", head):
+        return kicad_nets.read_layout(text)
+    if head.startswith("<") and "<eagle" in head:
+        return eagle.read_schematic(text)
+    return None

@@ -3,12 +3,12 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-from bench.circuit.deck import find_file, included_name
+from bench.circuit.deck import DEEPEST_NESTING, MOST_INCLUDES, find_file, included_name
 from bench.circuit.elements import CircuitError
 from bench.circuit.library import Library
 from bench.circuit.pins import roles_of
@@ -23,6 +23,7 @@ from bench.circuit.schematics.ltspice_symbols import (
 )
 from bench.circuit.schematics.remarks import Remark, printable
 from bench.circuit.schematics.wiring import Names, Nets, Point, check_count
+from bench.config.text import read_text
 from bench.model.board import GROUND
 
 _ATTRIBUTES = ("value", "value2", "spiceline", "spiceline2")
@@ -71,7 +72,21 @@ class _Drawing:
 
 
 def netlist_of(text: str, path: Path, library: Library) -> str:
-    drawing = _Drawing(text)
+    blocks: dict[Path, list[str]] = {}
+    lines = _lines(text, (path.resolve(),), library, blocks)
+    inner = [line for block in blocks.values() for line in block]
+    return "\n".join([f"* {printable(path.name)}", *inner, *lines])
+
+
+def _lines(
+    text: str,
+    chain: tuple[Path, ...],
+    library: Library,
+    blocks: dict[Path, list[str]],
+    ports: Sequence[str] = (),
+) -> list[str]:
+    """One schematic's lines, as a `.subckt` if it has `ports`. Its blocks' go into `blocks`."""
+    drawing, path = _Drawing(text), chain[-1]
     placed, remarks = _placed(drawing, path.parent, library)
     nets = Nets()
     pins = [symbol.place(pin) for _, symbol, shape in placed for pin in shape.pins]
@@ -83,15 +98,42 @@ def netlist_of(text: str, path: Path, library: Library) -> str:
         wired = [nodes[nets.of(("", symbol.place(pin)))] for pin in shape.pins]
         prefix = (symbol.attributes.get("prefix") or shape.prefix)[0].upper()
         words = _value_words(symbol, shape, prefix)
-        if prefix == "X" and (roles := roles_of(shape.pin_names)):
+        if shape.block:
+            words[0] = _block_name(shape.block)
+            _add_block(shape.block, shape.pin_names, chain, library, blocks)
+        elif prefix == "X" and (roles := roles_of(shape.pin_names)):
             declarations[f".subckt {words[0]} {' '.join(roles)}\n.ends"] = None
         name = label if label.startswith(prefix) else prefix + label
         lines.append(" ".join([name, *wired, *words]))
-    title = f"* {printable(path.name)}"
     # The schematic's own .subckt comes later, so it replaces a declaration of the same name.
-    return "\n".join(
-        [title, *map(str, remarks), *declarations, *lines, *_directives(drawing, path)]
-    )
+    lines = [*map(str, remarks), *declarations, *lines]
+    if not ports:
+        return [*lines, *_directives(drawing, path)]
+    inner = [nodes.get(nets.of(port.lower()), f"unused{place}") for place, port in enumerate(ports)]
+    shared = {nodes[nets.of(label)] for _, label in drawing.flags if label.startswith("$g_")}
+    head = [f".global {node}" for node in sorted(shared)]
+    head.append(f".subckt {_block_name(path)} {' '.join(inner)}")
+    return [*head, *lines, *_directives(drawing, path), ".ends"]
+
+
+def _add_block(
+    path: Path,
+    ports: Sequence[str],
+    chain: tuple[Path, ...],
+    library: Library,
+    blocks: dict[Path, list[str]],
+) -> None:
+    if path in chain or len(chain) > DEEPEST_NESTING or len(blocks) > MOST_INCLUDES:
+        raise CircuitError(
+            f"at most {MOST_INCLUDES} blocks can be read, {DEEPEST_NESTING} deep. "
+            f"Does {path.name} call itself?"
+        )
+    if path not in blocks:
+        blocks[path] = _lines(read_text(path), (*chain, path), library, blocks, ports or ["none"])
+
+
+def _block_name(path: Path) -> str:
+    return "block_" + re.sub(r"\W", "_", path.stem, flags=re.ASCII)
 
 
 def _placed(drawing: _Drawing, folder: Path, library: Library) -> tuple[list[Placed], list[Remark]]:

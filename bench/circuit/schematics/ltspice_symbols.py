@@ -20,6 +20,7 @@ class Shape:
     pins: tuple[Point, ...]
     pin_names: tuple[str, ...] = ()
     attributes: dict[str, str] = field(default_factory=dict)
+    block: Path | None = None  # the schematic that it stands for
 
 
 def _amplifier(**pins: Point) -> Shape:
@@ -39,6 +40,7 @@ STOCK = {
         ("load", "I", ((16, 0), (16, 64))),
         ("bv", "B", ((0, 16), (0, 96))),
         ("bi", "B", ((0, 0), (0, 80))),
+        ("bi2", "B", ((0, 80), (0, 0))),
         ("diode schottky zener led tvsdiode varactor", "D", ((16, 0), (16, 64))),
         ("e", "E", ((0, 16), (0, 96), (-48, 32), (-48, 80))),
         ("e2", "E", ((0, 16), (0, 96), (-48, 80), (-48, 32))),
@@ -159,9 +161,11 @@ def usual_shape(symbol: Symbol, touched: set[Point], chip: Chip | None) -> Shape
 
 
 def own_shape(symbol: Symbol, folder: Path) -> Shape | None:
-    """From a symbol file beside the schematic."""
-    beside = [path for path in folder.glob("*.[aA][sS][yY]") if path.stem.lower() == symbol.stem]
-    path = beside[0] if beside else find_file(folder, f"{symbol.name}.asy")
+    """From a symbol file beside the schematic, or in a folder there."""
+    patterns = ["*.[aA][sS][yY]", *(["*/*.[aA][sS][yY]"] if symbol.stem not in STOCK else [])]
+    near = (path for each in patterns for path in sorted(folder.glob(each)))
+    path = next((each for each in near if each.stem.lower() == symbol.stem), None)
+    path = path or find_file(folder, f"{symbol.name}.asy")
     if path is None:
         return None
     head, *blocks = re.split(r"^PIN ", read_text(path), flags=re.MULTILINE)
@@ -176,8 +180,9 @@ def own_shape(symbol: Symbol, folder: Path) -> Shape | None:
             raise CircuitError(f"{path.name} has a damaged pin. Save it again with LTspice")
         pins.append((int(order[1]), (int(at[1]), int(at[2])), name[1] if name else ""))
     pins.sort()
-    prefix = attributes.get("prefix") or "X"
-    return Shape(prefix, tuple(pin[1] for pin in pins), tuple(pin[2] for pin in pins), attributes)
+    places, names = (tuple(pin[1] for pin in pins), tuple(pin[2].strip() for pin in pins))
+    block = None if attributes.get("prefix") else find_file(path.parent, f"{path.stem}.asc")
+    return Shape(attributes.get("prefix") or "X", places, names, attributes, block)
 
 
 def shape_from_wires(symbol: Symbol, loose_ends: Collection[Point], chip: Chip) -> Shape | None:

@@ -10,6 +10,7 @@ Kind = Literal[
     "assumed",  # a supply or a setting that the schematic does not give, and its stand-in
     "label",  # a part whose label is no value, or that was not recognised
     "terminal",  # a node where a signal can enter or leave, and what is there
+    "header",  # a contact that is open unless something is put on a connector, and that connector
     "tolerance",  # from a part's label
     "shape",  # a symbol whose pins were found from the wires around it
 ]

@@ -16,7 +16,7 @@ from bench.circuit.ports import COMMON, DIFFERENTIAL
 from bench.circuit.schematics.formats import read_netlist
 from bench.circuit.schematics.remarks import printable, remarks_in
 from bench.circuit.signal_path import SignalPath
-from bench.diagnosis.draft import doubts
+from bench.diagnosis.draft import doubts, leftovers
 from bench.diagnosis.draft.findings import Choices, Findings
 from bench.diagnosis.draft.limits import draft_limits
 from bench.diagnosis.draft.schematic import Schematic
@@ -73,15 +73,19 @@ def draft_board(netlist_path: Path, board_path: Path, choices: Choices | None = 
     try:
         schematic.make_solvable()
         path = trace(schematic, choices, findings)
+        schematic.spare_blanks_beside(path.flow, path.output)
         doubts.check(path, schematic, findings)
+        leftovers.account(path, schematic, choices, findings)
         content |= _settings(path, schematic, findings)
         board = validate(Board, content | _parts(schematic) | {"netlist": netlist}, netlist_path)
         content["limits"] = draft_limits(board, path, findings)
     except CircuitError as error:
         problem = f"{netlist_path}: {error}."
+        schematic.ask_for_blanks()
         schematic.values = dict(choices.values)  # what was taken out on trial goes back in
         text = _as_toml(_UNSOLVED | content, schematic, findings, problem)
         return Draft(text, findings, problem=problem)
+    schematic.ask_for_blanks()
     return Draft(_as_toml(content, schematic, findings), findings, board, path.band)
 
 

@@ -1,11 +1,11 @@
 """Solves a draft, and looks for what no real amplifier would do."""
 
-from collections import Counter
-
 from bench.circuit.ac import SmallSignal
-from bench.circuit.elements import Element, designator
+from bench.circuit.elements import Amplifier, Element, designator
+from bench.circuit.netlist import BIAS
+from bench.circuit.reach import Reach
 from bench.circuit.schematics.remarks import remarks_in
-from bench.circuit.signal_path import FAINT, HUM_PEAK_V, LEAST_ROOM_V, SignalPath, rooms_v
+from bench.circuit.signal_path import HUM_PEAK_V, LEAST_ROOM_V, SignalPath, rooms_v
 from bench.circuit.values import OPEN, SHORT
 from bench.diagnosis.draft.findings import Findings
 from bench.diagnosis.draft.schematic import Schematic
@@ -14,13 +14,11 @@ from bench.model.board import GROUND
 
 _SANE_GAINS = (0.02, 1e5)
 _CONDUCTING_V, _CONDUCTING_OHM = 0.5, 100.0
-_MOST_OPEN_ENDS = 5
 _MOST_HUM = 0.8  # of an amplifier's room
 
 
 def check(path: SignalPath, schematic: Schematic, findings: Findings) -> None:
-    findings.questions += _assumptions(path, schematic) + _absurdities(path)
-    findings.questions += _open_ends(path, schematic)
+    findings.questions += _assumptions(path, schematic) + _absurdities(path, schematic)
 
 
 def diodes_in_play(
@@ -58,9 +56,13 @@ def _assumptions(path: SignalPath, schematic: Schematic) -> list[str]:
         ):
             settings.append(f"--set {name}={value}")
         schematic.values[name] = value
+    settings += [f"--set {name}={OPEN}" for name in _headers_in_play(path, schematic)]
     questions = [
         ("The schematic does not give every supply's voltage", supplies),
-        ("The gain depends on a potentiometer, a switch or a jumper (open or short)", settings),
+        (
+            "The gain depends on a potentiometer or a contact (open, short or ohms)",
+            sorted(settings),
+        ),
     ]
     return [
         f"{what}. Confirm or change what is assumed: {' '.join(options)}."
@@ -69,7 +71,42 @@ def _assumptions(path: SignalPath, schematic: Schematic) -> list[str]:
     ]
 
 
-def _absurdities(path: SignalPath) -> list[str]:
+def _headers_in_play(path: SignalPath, schematic: Schematic) -> list[str]:
+    """The contacts on connectors where a jumper, or a part off the board, would change the gain."""
+    flow, contacts, names = path.flow, schematic.open_resistors(), []
+    sensed = {node for amplifier in path.amplifiers for node in amplifier.nodes[:2]} - {
+        *flow.driven
+    }
+    for name in remarks_in(schematic.netlist, "header").keys() & contacts.keys():
+        ends = {*contacts[name]}
+        is_output = path.output in ends and not ends & (sensed - {flow.common})
+        if not (is_output or ends & {*flow.inputs}):
+            names += [name] * path.is_moved_by(schematic.circuit(flow.inputs, **{name: SHORT}))
+    return names
+
+
+def _rail_advice(path: SignalPath, schematic: Schematic, railed: list[Amplifier]) -> str:
+    flow = path.flow
+    at_rest = Reach(flow.circuit, flow.inputs, flow.common, [0.0])
+    output, middle_v = railed[0].nodes[2], (railed[0].low_v + railed[0].high_v) / 2
+    advice = "Name the board's reference with --common, or give a supply or a bias with --set"
+    for node in sorted(schematic.ports - {*flow.inputs, *flow.driven, *schematic.given}):
+        if not flow.has_signal(node) and at_rest.influence(node, output) > 0.1:
+            return f"{advice} {node}=VOLTS."
+    gains = [max(at_rest.common_peak(each.nodes[2]), 1) for each in railed]
+    bias_v = float(f"{middle_v / max(gains):.2g}")
+    if BIAS not in flow.circuit.nodes:
+        biased = flow.circuit.plus([Element("V.BIAS", "V", (BIAS, GROUND), bias_v)])
+        rooms = rooms_v(biased, flow.inputs, BIAS)
+        if all(rooms[each] > LEAST_ROOM_V for each in railed):
+            return (
+                "Name the board's reference with --common. If it has none, the bench needs a bias "
+                f"supply under its inputs: --set {BIAS}={bias_v:g}V --common {BIAS}."
+            )
+    return f"{advice} NODE=VOLTS."
+
+
+def _absurdities(path: SignalPath, schematic: Schematic) -> list[str]:
     flow, gain, questions = path.flow, path.band.gain, []
     if not _SANE_GAINS[0] < gain < _SANE_GAINS[1]:
         questions.append(
@@ -82,23 +119,26 @@ def _absurdities(path: SignalPath) -> list[str]:
             "draft's frequencies end. Check the values, or set frequencies_hz in the file."
         )
     rooms = rooms_v(flow.circuit, flow.inputs, flow.common)
-    railed = [
-        a
-        for a in path.amplifiers
-        if rooms[a] < LEAST_ROOM_V and flow.reach.peak(a.nodes[2]) > FAINT
-    ]
+    railed = [a for a in path.amplifiers if rooms[a] < LEAST_ROOM_V and flow.has_signal(a.nodes[2])]
     if railed:
         names = [*dict.fromkeys(designator(a.name.partition(".")[0]) for a in railed)]
         questions.append(
             f"With the inputs at the level of node {flow.common}, {listed(names)} would rest on a "
-            "rail and clip. Name the board's reference with --common, or give a supply or a bias "
-            "with --set NODE=VOLTS."
+            f"rail and clip. {_rail_advice(path, schematic, railed)}"
         )
     elif path.hum_share() > _MOST_HUM:
         questions.append(
             f"At this gain, the {quantity(HUM_PEAK_V, 'V')} of hum that a bench picks up makes a "
             "stage clip, and a good board would fail. Test an earlier stage with --output."
         )
+    drivers: dict[str, str] = {}
+    for amplifier in path.amplifiers:
+        name = designator(amplifier.name.partition(".")[0])
+        if (other := drivers.setdefault(amplifier.nodes[2], name)) != name:
+            questions.append(
+                f"{other} and {name} both drive {amplifier.nodes[2]}. If only one is fitted, take "
+                f"the other out, as in --set {name}=open."
+            )
     constants_s = path.time_constants_s
     if (constants_s.real < -1e-6 * abs(constants_s))[abs(constants_s) < 1e3].any():
         questions.append(
@@ -106,34 +146,3 @@ def _absurdities(path: SignalPath) -> list[str]:
             "inputs, or take a part out with --set PART=open."
         )
     return questions
-
-
-def _open_ends(path: SignalPath, schematic: Schematic) -> list[str]:
-    """A connector's pin or a loose end that is left open, though the gain depends on it."""
-    flow, questions = path.flow, []
-    pins = {
-        (node, part.name.partition(".")[0]) for part in flow.circuit.parts for node in part.nodes
-    }
-    uses = Counter(node for node, _ in pins)
-    uses.update(node for nodes in schematic.diodes.values() for node in nodes)
-    # An in-amp's gain pins may be left open.
-    uses.update(part.nodes[1] for part in path.amplifiers if "." in part.name)
-    ends = {
-        node: f"Only {designator(part)} is connected to {node}"
-        for node, part in sorted(pins)
-        if uses[node] == 1 and "." not in node and not schematic.is_opened_at(node)
-    }
-    for node, where in remarks_in(schematic.netlist, "terminal").items():
-        ends[node] = f"{node}, on {where}, is left open"
-    for node, what in ends.items():
-        is_free = node not in (*flow.inputs, *flow.driven, flow.common, path.output)
-        if not is_free or node in schematic.given or node not in flow.circuit.nodes:
-            continue
-        tied = flow.circuit.plus([Element("R.TIE", "R", (node, GROUND), 1.0)])
-        # A terminal that silences the output when it is grounded is a test point on the path.
-        if path.is_moved_by(tied) and not (uses[node] > 1 and path.is_silenced_by(tied)):
-            questions.append(
-                f"{what}, and the gain depends on that. Look for a missing wire. If it is tied to "
-                f"ground or a reference, say so: --set {node}=0V."
-            )
-    return questions[:_MOST_OPEN_ENDS]

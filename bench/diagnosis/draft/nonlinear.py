@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from bench.circuit.elements import Amplifier, designator
+from bench.circuit.flow import Flow
 from bench.circuit.reach import Reach
-from bench.circuit.signal_path import Flow
 from bench.circuit.values import OPEN
 from bench.diagnosis.draft.schematic import Schematic
 
@@ -44,18 +44,19 @@ class Obstacles:
         return self.switching | self._schematic.strangers
 
     def spoilt(self, flow: Flow) -> dict[str, str]:
-        """The nodes whose signal depends on an obstacle, each with that obstacle."""
+        """The nodes whose signal depends on an obstacle, each with one such obstacle."""
+        return {node: name for node in flow.reach.nodes for name in self.spoiling(flow, node)}
+
+    def spoiling(self, flow: Flow, node: str) -> list[str]:
+        """The obstacles that could move a node."""
         moved = dict(self._schematic.strangers)
         for name, nodes in self.switching.items():
-            moved[name] = (
-                nodes[2],
-                *(n for diode in self.rectifiers(name).values() for n in diode),
-            )
-        return {
-            node: name
+            moved[name] = (nodes[2], *(n for ends in self.rectifiers(name).values() for n in ends))
+        return [
+            name
             for name, sources in moved.items()
-            for source in sources
-            if source not in flow.driven
-            for node in flow.reach.nodes
-            if flow.reach.influence(source, node) > _LEAST_INFLUENCE
-        }
+            if any(
+                source not in flow.driven and flow.reach.influence(source, node) > _LEAST_INFLUENCE
+                for source in sources
+            )
+        ]

@@ -10,6 +10,7 @@ from bench.circuit.board import build_circuit
 from bench.circuit.chips import Guess, guess_models
 from bench.circuit.deck import Deck
 from bench.circuit.elements import Circuit, designator
+from bench.circuit.flow import FAINT, Flow, is_called_output
 from bench.circuit.inputs import stimulus_names
 from bench.circuit.library import FILE_NAME, Library
 from bench.circuit.netlist import UnknownDevice, UnreadLines, UnreadPart
@@ -17,6 +18,7 @@ from bench.circuit.schematics.remarks import remarks_in
 from bench.circuit.values import OPEN
 from bench.diagnosis.draft.findings import Findings
 from bench.diagnosis.wording import listed, quantity
+from bench.model.board import GROUND
 from bench.model.parts import PartModel
 
 _PLAUSIBLE = {"R": (1e-7, math.inf), "C": (2e-15, 10)}  # to SPICE, 1F is a femtofarad
@@ -36,6 +38,19 @@ class Schematic:
         self.strangers: dict[str, tuple[str, ...]] = {}  # parts that have no model, and their nodes
         self.blanks: list[str] = []  # parts that have no value
         self.labels = remarks_in(netlist, "label")
+        # Once the user has said what is on a header, it is no way in or out.
+        headers = {
+            f"connector {header}"
+            for contact, header in remarks_in(netlist, "header").items()
+            if contact.lower() in self.given
+        }
+        self.terminals = {
+            node: what
+            for node, what in remarks_in(netlist, "terminal").items()
+            if what not in headers
+        }
+        # A test point marks no way in or out.
+        self.ports = {n for n, what in self.terminals.items() if not what.startswith("test point")}
         self._library = Library(folder)
         findings.passed_over |= {
             part: why
@@ -54,6 +69,18 @@ class Schematic:
         """Whether more parts are drawn on a node than one, of which some were then taken out."""
         return sum(node in line.words[1:] for line in self._deck.top.elements) > 1
 
+    def is_marked(self, node: str) -> bool:
+        """Whether the drawing shows that a signal leaves the circuit there."""
+        return node in self.ports or is_called_output(node)
+
+    def open_resistors(self) -> dict[str, list[str]]:
+        """The nodes of each contact, or resistor not fitted, of which the user has said nothing."""
+        return {
+            name.upper(): words[:2]
+            for name, *words in (line.words for line in self._deck.top.elements)
+            if name[0] == "r" and words[2:] == [OPEN] and name not in self.given
+        }
+
     def make_solvable(self) -> None:
         try:
             self.circuit()
@@ -69,7 +96,35 @@ class Schematic:
                     self.supplies.update(node for pin, node in wired if pin in ("vcc", "vee"))
                 elif isinstance(error, UnreadPart):
                     self._take_out(error)
-        self._ask_for_values(self.circuit())
+        self._doubt_values(self.circuit())
+
+    def spare_blanks_beside(self, flow: Flow, output: str) -> None:
+        """A part of another circuit on the sheet needs no value."""
+        for part in flow.circuit.parts:
+            if part.name in self.blanks and not any(
+                flow.has_signal(node)
+                or flow.reach.common_peak(node) > FAINT
+                or flow.reach.influence(node, output) > FAINT
+                or any(node == amplifier.nodes[2] for amplifier in flow.bearing_on(output))
+                for node in {*part.nodes} - {GROUND}
+            ):
+                self.blanks.remove(part.name)
+                self._findings.passed_over[part.name] = "no value, and beside the signal path"
+
+    def ask_for_blanks(self) -> None:
+        if not self.blanks:
+            return
+        first = self.blanks[0]
+        parts = [
+            f"{name} ({self.labels[name]})" if self.labels.get(name) else name
+            for name in self.blanks
+        ]
+        self._findings.questions.insert(
+            0,
+            f"No value can be read for {listed(parts)}, so the figures mean nothing yet. Give "
+            f"each, as in --set {first}={self.values[first]}, or --set {first}=open if it is "
+            "not fitted.",
+        )
 
     def _take_out(self, error: UnreadPart) -> None:
         name = designator(error.name)
@@ -102,10 +157,14 @@ class Schematic:
                 f"Give its own formula in a {FILE_NAME} beside the schematic."
             )
         elif not guess.is_known and guess.model.rout:
-            remarks.append(f"The {name} is not in the library, and is taken as a usual op-amp.")
+            remarks.append(
+                f"The {name} is not in the library, and is taken as a usual op-amp. "
+                "Its figures are under [models]."
+            )
         if not guess.has_named_pins:
             remarks.append(
-                f"The pins of the {name} are taken as {', '.join(guess.model.pins or ())}."
+                f"The pins of the {name} are taken as {', '.join(guess.model.pins or ())}. "
+                "If its model has another order, change them under [models]."
             )
         if guess.reversed_in:
             parts = listed([designator(part) for part in guess.reversed_in])
@@ -120,20 +179,8 @@ class Schematic:
                 f"±13.5 V. Give its supplies, as in {options}."
             )
 
-    def _ask_for_values(self, circuit: Circuit) -> None:
+    def _doubt_values(self, circuit: Circuit) -> None:
         questions = self._findings.questions
-        if self.blanks:
-            parts = [
-                f"{name} ({self.labels[name]})" if self.labels.get(name) else name
-                for name in self.blanks
-            ]
-            first = self.blanks[0]
-            questions.insert(
-                0,
-                f"No value can be read for {listed(parts)}, so the figures mean nothing yet. Give "
-                f"each, as in --set {first}={self.values[first]}, or --set {first}=open if it is "
-                "not fitted.",
-            )
         for part, ohms in circuit.values.items():
             is_milli = re.search(
                 rf"(?m)^(?i:{re.escape(part)})\s+\S+\s+\S+\s+\d[\d.]*M\d*(?!(?i:eg))", self.netlist
@@ -165,5 +212,5 @@ class Schematic:
         if shapes := remarks_in(self.netlist, "shape"):
             self._findings.remarks.append(
                 f"The symbol files of {listed([*shapes])} are missing, so their pins were taken "
-                "from the wires around them."
+                "from the wires around them. To be sure, put each .asy beside the schematic."
             )
