@@ -11,7 +11,7 @@ from bench.analysis.rhythm import Flags
 from bench.model.arrays import Floats
 
 # In a noisy stretch beats are found, but some may be false. In the others none can be.
-Flaw = Literal["noisy", "unreadable", "flat", "no beats"]
+Flaw = Literal["noisy", "unreadable", "flat", "no beats", "missing"]
 
 _NOISY_LIKENESS = 0.85
 _UNREADABLE_FLOOR, _UNREADABLE_LIKENESS = 0.3, 0.75

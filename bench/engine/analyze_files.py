@@ -12,13 +12,15 @@ from bench.model.board import Board
 from bench.model.errors import InputError
 from bench.model.mode import Mode
 from bench.readers.options import (
+    as_options,
     channels_by_node,
     column_map,
     decimal_mark,
     positive,
     units_by_kind,
 )
-from bench.readers.readings import Choices, board_node
+from bench.readers.questions import FILE
+from bench.readers.readings import OPTIONS, Choices, board_node
 from bench.store import folders
 from bench.store.lookup import find_run
 
@@ -62,6 +64,25 @@ def analyze(
         Mode.DIFFERENTIAL: _optional(differential_vpp, "Vpp", "--dm-level"),
         Mode.COMMON_MODE: _optional(common_mode_vpp, "Vpp", "--cm-level"),
     }
+    compared = [compare] if isinstance(compare, str | Path) else compare
+    typed: dict[str, Sequence[object]] = {
+        **{OPTIONS[mode] if mode else FILE: [path] for path, mode in sources},
+        "--board": [board],
+        "--limits": [limits],
+        "--compare": compared,
+        "--serial": [serial],
+        "--results": [results != folders.DEFAULT_RESULTS and results],
+        "--unit": _as_typed(units),
+        "--column": _as_typed(columns),
+        "--decimal": [decimal],
+        "--node": [node],
+        "--channel": _as_typed(channels),
+        "--dm-level": [differential_vpp],
+        "--cm-level": [common_mode_vpp],
+        "--divider": [str(divider) != "1" and divider],
+        "--post-gain": [post_gain],
+        "--rate": [rate_hz],
+    }
     choices = Choices(
         chosen,
         node=node and board_node(node, "--node", chosen),
@@ -73,11 +94,9 @@ def analyze(
         divider=positive(str(divider), "V/V", "--divider"),
         rate_hz=_optional(rate_hz, "Hz", "--rate"),
         columns=column_map(_as_typed(columns), chosen),
+        typed=as_options(typed),
     )
-    others = [
-        NETLIST if other == NETLIST else _located(Path(other), results)
-        for other in ([compare] if isinstance(compare, str | Path) else compare)
-    ]
+    others = [NETLIST if other == NETLIST else _located(Path(other), results) for other in compared]
     record = with_comparisons(record_of(sources, choices, serial), others, choices)
     folder = folders.create_folder(results, record.id)
     folders.save_record(folder, record)

@@ -11,7 +11,17 @@ from bench.model.errors import InputError
 from bench.model.mode import Mode
 from bench.readers.grid import Cell, Sheet
 from bench.readers.headings import Role, mode_in
-from bench.readers.numbers import TO_PEAK_TO_PEAK, Bound, Notation, Number, Unit, parse_unit
+from bench.readers.numbers import (
+    TO_PEAK_TO_PEAK,
+    Bound,
+    Decimal,
+    Notation,
+    Number,
+    UnclearMarkError,
+    Unit,
+    parse_unit,
+)
+from bench.readers.questions import Answer, Option, Question, columns
 from bench.readers.readings import Choices
 from bench.readers.tables import Column
 
@@ -28,6 +38,7 @@ _FLOAT = r"([-+]?\d\.?\d*e[-+]?0?\d{1,2}|[-+]?\d{1,4}(?:\.\d*)?)"
 _POLAR = re.compile(rf"\({_FLOAT} ?dB, ?{_FLOAT}\D{{0,3}}\)", re.IGNORECASE)
 _CARTESIAN = re.compile(r"([-+]?\d\.\d+e[-+]\d\d+),([-+]?\d\.\d+e[-+]\d\d+)", re.IGNORECASE)
 _MOST_DB = 1000
+_MOST_DECADES = 15
 _NEVER_BOUNDS = (Role.FREQUENCY, Role.INPUT, Role.POST_GAIN)
 
 
@@ -63,6 +74,10 @@ class CellReader:
 
     def frequency_hz(self, column: Column, cell: Cell) -> float:
         number, unit = self._read(column, cell)
+        if column.heading.is_log:
+            if abs(number.value) > _MOST_DECADES:
+                raise self.error(cell, f"{cell.text} is no logarithm. Correct it or its heading")
+            return float(f"{10**number.value * unit.scale:.9g}")
         if number.value < 0:
             raise self.error(cell, f"a frequency of {cell.text} is impossible. Correct it")
         return float(f"{number.value * unit.scale:.12g}")  # WaveForms writes 1.0000000000000011
@@ -123,6 +138,14 @@ class CellReader:
     def error(self, cell: Cell, message: str) -> InputError:
         return InputError(f"{self._sheet.where(cell)}: {message}.")
 
+    def question(self, cell: Cell, message: str, *answers: Answer) -> Question:
+        """Without answers, those that the columns' numbers allow are offered."""
+        return Question(str(self.error(cell, message)), *answers)
+
+    def mapped(self, meaning: str, column: Column) -> Answer:
+        sheet = f"{self._sheet.name}!" if self._sheet.name else ""
+        return columns(f"{meaning}={sheet}{column.cell.column}")
+
     def _read(self, column: Column, cell: Cell) -> tuple[Number, Unit]:
         """A cell's own unit comes before its column's."""
         kind = column.heading.role.name.lower()
@@ -139,6 +162,9 @@ class CellReader:
                 raise ValueError(
                     f"{cell.text!r} and its heading both have a prefix. Write its whole unit"
                 )
+        except UnclearMarkError as error:
+            marks = ((Option("--decimal", mark),) for mark in Decimal)
+            raise self.question(cell, str(error), *marks) from None
         except ValueError as error:
             raise self.error(cell, str(error)) from None
         is_signed = (own.base or above.base) == "dB" or kind == "phase"
@@ -160,7 +186,7 @@ class CellReader:
         except ValueError as error:
             if stated.base or kind == "phase":  # a degree sign seldom survives its code page
                 return stated
-            raise self.error(
+            raise self.question(
                 column.cell,
                 f"{error}, or add --unit {kind}=UNIT. If {column.cell.text!r} was misunderstood, "
                 f'say what it holds, as in --column "gain (dB)={column.cell.column}"',

@@ -12,6 +12,7 @@ from bench.model.mode import Mode
 from bench.model.response import Gain, Response
 from bench.model.uncertain import nominal
 from bench.readers.numbers import Bound
+from bench.readers.questions import Question
 from bench.readers.readings import Claim, Reading, Readings, in_stage_order
 
 _MOST_TRIALS_TRIED = 20
@@ -99,7 +100,7 @@ def settle_claims(readings: Readings, board: Board | None) -> None:
             )
     for question, far_off in disputes.items():
         if fmean(far_off) >= 0.5:
-            raise InputError(question)
+            raise Question(question)
 
 
 def _agrees(claim: Claim, ratio: _Ratio) -> bool:

@@ -10,16 +10,20 @@ from bench.readers.cells import CellReader
 from bench.readers.derived import with_derived
 from bench.readers.headings import Role, parse_heading, says_output, split_unit
 from bench.readers.numbers import is_unit, parse_unit
+from bench.readers.questions import Option, Question, one_of
 from bench.readers.readings import (
+    DEFAULT_NODE,
     IGNORE,
     Choices,
     Readings,
     channel_label,
+    is_node_name,
     is_weak_name,
     node_called,
 )
 from bench.readers.reference import with_reference
 from bench.readers.tables import Column, Table, at
+from bench.readers.vocabulary import AMPLITUDE
 
 MEASURED = (Role.OUTPUT, Role.GAIN, Role.CMRR)
 _OF_INPUT = re.compile(r"(?i)input|vin|[ _(]in\b(?! [a-z°])")
@@ -36,6 +40,7 @@ def arrange(table: Table, cells: CellReader, choices: Choices, readings: Reading
     table = replace(table, columns=[_unless_redundant(table, c) for c in table.columns])
     table = with_reference(table, cells, choices, readings)
     table = replace(table, columns=[_unless_inner_node(table, c, choices) for c in table.columns])
+    table = replace(table, columns=[_beside_output(table, c, choices) for c in table.columns])
     table = replace(
         table, columns=[_signed(table, c, cells, choices, readings) for c in table.columns]
     )
@@ -51,7 +56,7 @@ def arrange(table: Table, cells: CellReader, choices: Choices, readings: Reading
     return table
 
 
-def what_was_taken(table: Table) -> list[str]:
+def what_was_taken(table: Table, choices: Choices) -> list[str]:
     """Notes that let the user see a wrong guess."""
     taken, unused = [], []
     for column in table.columns:
@@ -61,9 +66,17 @@ def what_was_taken(table: Table) -> list[str]:
             taken.append(f"{column.cell.text!r} as the {role.replace('cmrr', 'CMRR')}")
         elif heading.role is Role.OTHER and any(_texts(table, column)):
             unused.append(column.cell.text)
+    in_hertz = [
+        f"{table.sheet.path}: {column.cell.text!r} has no unit, so it was read in Hz. "
+        "--unit frequency=kHz changes that."
+        for column in table.having(Role.FREQUENCY)
+        if not (column.heading.unit or "frequency" in choices.units)
+        and not any(text[-1:].isalpha() for text in _texts(table, column))
+    ]
     return [
         f"{table.sheet.path}: took {', '.join(taken)}. --column changes that.",
         *([f"{table.sheet.path}: columns not used: {', '.join(unused)}."] if unused else []),
+        *in_hertz,
     ]
 
 
@@ -86,9 +99,10 @@ def partner(table: Table, column: Column, role: Role) -> Column | None:
     ):
         fitting = [o for o in fitting if o.heading.mode or o.index == column.index + 1]
     if role is Role.INPUT and len({other.heading.label for other in fitting}) > 1:
-        raise InputError(
+        raise Question(
             f"{table.sheet.where(fitting[1].cell)}: both {fitting[0].cell.text!r} and "
-            f"{fitting[1].cell.text!r} look like the input. Say which is, with --column input=N."
+            f"{fitting[1].cell.text!r} look like the input. Say which is, with --column input=N.",
+            *one_of("--column", "input", (other.cell.column for other in fitting)),
         )
     return min(fitting, key=lambda other: abs(other.index - column.index + 0.1), default=None)
 
@@ -139,7 +153,11 @@ def _settled(table: Table, column: Column, choices: Choices) -> Column:
 def _amplitude(table: Table, column: Column, cells: CellReader, choices: Choices) -> Column:
     """Without a unit, `Amplitude` is said of a gain as often as of a voltage."""
     heading = column.heading
-    if heading.role is not Role.AMPLITUDE or heading.unit or "amp" not in column.cell.text.lower():
+    if (
+        heading.role is not Role.AMPLITUDE
+        or heading.unit
+        or not AMPLITUDE & {*_words(column.cell.text).split()}
+    ):
         return column
     numbers = cells.numbers(at(row, column.index) for _, row in table.rows)
     if column.cell.meaning or "output" in choices.units or any(number.unit for number in numbers):
@@ -148,10 +166,12 @@ def _amplitude(table: Table, column: Column, cells: CellReader, choices: Choices
         return replace(column, heading=replace(heading, role=Role.GAIN))
     if table.having(Role.INPUT):
         number = column.cell.column
-        raise cells.error(
+        raise cells.question(
             column.cell,
             f"{column.cell.text!r} could be the output or the gain. Say which, with --column "
             f"output={number} or --column gain={number}",
+            cells.mapped("output", column),
+            cells.mapped("gain", column),
         )
     return column
 
@@ -197,11 +217,35 @@ def _unless_inner_node(table: Table, column: Column, choices: Choices) -> Column
         return column
     is_weak = is_weak_name(column.cell.text, choices.board)
     if is_weak and not any(n.heading.label in given or says_output(n.cell.text) for n in nodes):
-        raise InputError(
+        raise Question(
             f"{table.sheet.where(column.cell)}: none of {', '.join(n.cell.text for n in nodes)} is "
-            "clearly the output. Name one with --column output=NAME."
+            "clearly the output. Name one with --column output=NAME.",
+            *one_of("--column", "output", (node.cell.text for node in nodes)),
         )
     return column.unused() if is_weak or ("" in labels and not choices.board) else column
+
+
+def _beside_output(table: Table, column: Column, choices: Choices) -> Column:
+    """With no board to tell, the column that is plainly the output must not merge with another."""
+    own = column.heading
+    if own.role not in (Role.OUTPUT, Role.GAIN) or choices.board or choices.channels:
+        return column
+    alike = [
+        other
+        for other in table.having(own.role)
+        if other.heading.mode == own.mode and bool(other.heading.label) != bool(own.label)
+    ]
+    if not alike or is_node_name(own.label, None):
+        is_last = not own.label and any(is_node_name(o.heading.label, None) for o in alike)
+        return replace(column, heading=replace(own, label=DEFAULT_NODE)) if is_last else column
+    if own.role is Role.OUTPUT and not says_output(column.cell.text):
+        return column.unused()  # only its unit made it one
+    kind = own.role.name.lower()
+    raise Question(
+        f"{table.sheet.where(column.cell)}: both {alike[0].cell.text!r} and {column.cell.text!r} "
+        f"look like the {kind}. Say which is, with --column {kind}=N.",
+        *one_of("--column", kind, (each.cell.column for each in (alike[0], column))),
+    )
 
 
 def _by_content(
@@ -235,7 +279,8 @@ def _by_content(
                 "Add --unit phase=deg or --unit phase=rad",
             )
             if column.cell.meaning:
-                raise cells.error(column.cell, f"{column.cell.text!r} {doubt}. {fix}")
+                units = ((Option("--unit", f"phase={unit}"),) for unit in ("rad", "deg"))
+                raise cells.question(column.cell, f"{column.cell.text!r} {doubt}. {fix}", *units)
             readings.warnings.append(f"{named} {doubt}, so it was left out. {fix}.")
             return column.unused()
     elif not unit and min(values) < 0 < max(values):
@@ -256,14 +301,24 @@ def _signed(
     if heading.role is not Role.OUTPUT:
         return column
     numbers = cells.numbers(at(row, column.index) for _, row in table.rows)
-    if len(numbers) < 2 or any(number.value >= 0 for number in numbers):
+    negative_count = sum(number.value < 0 for number in numbers)
+    if 1 < negative_count < len(numbers) and not (heading.unit or column.cell.meaning):
+        raise cells.question(
+            column.cell,
+            f"{column.cell.text!r} has both signs, which no amplitude has. If it is a gain in dB, "
+            f'add --column "gain (dB)={column.cell.column}"',
+            cells.mapped("gain (dB)", column),
+        )
+    if len(numbers) < 2 or negative_count < len(numbers):
         return column
     has_unit = heading.unit or "output" in choices.units or any(n.unit for n in numbers)
     if not (has_unit or table.having(Role.GAIN)):  # a gain beside it is held against it
-        raise cells.error(
+        raise cells.question(
             column.cell,
             f"{column.cell.text!r} is negative throughout, so it could be in dB or inverted. Add "
             f'--unit output=V, or --column "gain (dB)={column.cell.column}" if it is a gain',
+            cells.mapped("gain (dB)", column),
+            (Option("--unit", "output=V"),),
         )
     readings.notes.append(
         f"{table.sheet.path}: {column.cell.text!r} is negative throughout, as an inverting "
@@ -316,7 +371,7 @@ def _check_unique(table: Table) -> None:
         heading = column.heading
         first = seen.setdefault((heading.role, heading.mode, heading.label, heading.trial), column)
         if first is not column:
-            raise InputError(
+            raise Question(
                 f"{table.sheet.where(column.cell)}: {column.cell.text!r} means the same as "
                 f"{first.cell.text!r} before it. Say which counts with --column "
                 f"{heading.role.name.lower()}=N, or add to each heading what differs, such as DM, "

@@ -3,18 +3,18 @@
 import csv
 import re
 import unicodedata
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from statistics import mode
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from bench.config.text import open_text, read_start
+from bench.config.text import open_text
 from bench.model.errors import InputError
+from bench.readers.header_lines import names_on, numbered_names
+from bench.readers.workbooks import Values, is_workbook, kind_of, values_by_sheet
 
 MOST_ROWS = 100_000
 MOST_COLUMNS = 256
@@ -25,14 +25,15 @@ RELATION = f"=?(?:<<|>>|[{BELOW}{ABOVE}])=?"  # what makes a number a bound
 _MOST_CELLS = 3_000_000
 _LONGEST_LINE = 100_000
 _LARGEST_TABLE_BYTES = 50_000_000
-_LARGEST_UNPACKED_BYTES = 300_000_000
 _HEAD_LINES = 500
-_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_DELIMITERS = ("\t", ";", "|", "&", ",", SPACES)
 _NUMBER_LIKE = re.compile(
     rf"(?:{RELATION} ?)?[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)? ?[^\d\s,;|]{{0,6}}", re.IGNORECASE
 )
 _TWO_NUMBERS = re.compile(r"[-+]?[\d.]+\s+(?:[-+]?\d|[a-z]+\s+\d)", re.IGNORECASE)
-_TWO_FRACTIONS = re.compile(r"[-+]?\d+\.\d\S* +[-+]?\d")  # blanks and tabs both part columns
+_TWO_FRACTIONS = re.compile(  # Blanks and tabs both part columns. 1 000 is one number.
+    r"[-+]?(?:\d+\.\d\S*|\d{4,}) +[-+]?\d|[-+]?\d+ +(?:\d\d?|\d{4,})(?!\d)"
+)
 # A word, with the bound's sign before it and the unit that follows it.
 _SPACED_CELL = re.compile(
     rf'"[^"]*"|(?:{RELATION} (?=[-+.]?\d))?'
@@ -73,10 +74,6 @@ class Sheet:
         return f"{self.path}, {place} {cell.row}"
 
 
-def is_workbook(path: Path) -> bool:
-    return read_start(path, 4) == b"PK\x03\x04"
-
-
 def read_sheets(path: Path) -> list[Sheet]:
     if path.stat().st_size > _LARGEST_TABLE_BYTES:
         raise _too_large(path, f"{_LARGEST_TABLE_BYTES / 1e6:g} MB")
@@ -87,6 +84,11 @@ def read_sheets(path: Path) -> list[Sheet]:
         if sum(1 for line in file if line.strip()) > MOST_ROWS:
             raise _too_large(path, f"{MOST_ROWS:,} rows")
     return [_text_sheet(path, list(_limited(path, text_rows(path, delimiter))), delimiter)]
+
+
+def first_sheets(path: Path) -> list[Sheet]:
+    """All of a workbook, or the start of a text file."""
+    return read_sheets(path) if is_workbook(path) else [read_head(path)]
 
 
 def read_head(path: Path, delimiter: str | None = None) -> Sheet:
@@ -113,18 +115,34 @@ def clean(text: str) -> str:
 
 
 def _text_sheet(path: Path, rows: list[Row], delimiter: str) -> Sheet:
-    """A comment's mark before a header, as numpy writes it, stands over no column."""
-    if delimiter == SPACES and rows:
-        width = mode(map(len, reversed(rows)))
-        rows = [
-            [cell._replace(column=cell.column - 1) for cell in row[1:]]
-            if row[0].text in ("#", "%", "//")
-            and len(row) == width + 1
-            and not _NUMBER_LIKE.fullmatch(row[1].text)
-            else row
-            for row in rows
-        ]
+    """A header is divided anew where it does not fit the numbers, as a comment seldom does."""
+    widths = [_count_of_numbers(row) for row in rows[:_HEAD_LINES]]
+    width = mode(filter(None, reversed(widths))) if any(widths) else 0
+    if width < 2 or not (first := widths.index(width)):
+        return Sheet(path, "", rows, delimiter)
+    lines = list(islice(_lines(path), rows[first][0].row - 1))
+
+    def header(names: list[str], row: Row) -> Row:
+        return [Cell(clean(name), row[0].row, n) for n, name in enumerate(names, start=1)]
+
+    if names := numbered_names(lines, width):
+        return Sheet(path, "", [header(names, rows[first - 1]), *rows[first:]], delimiter)
+    rows = list(rows)
+    for position in range(first - 1, max(first - 3, -1), -1):  # a row of units may be the last
+        row, line = rows[position], lines[rows[position][0].row - 1]
+        is_open = len(row) == 1 or (delimiter in (SPACES, "\t") and line.lstrip()[0] in "#%/")
+        is_open |= delimiter == SPACES and len(row) != width
+        if not widths[position] and is_open and (names := names_on(line, width)):
+            rows[position] = header(names, row)
+        if not all(re.fullmatch(r"[(\[].*[)\]]|\D{1,4}", cell.text) for cell in rows[position]):
+            break
     return Sheet(path, "", rows, delimiter)
+
+
+def _count_of_numbers(row: Row) -> int:
+    """Zero for a row that holds anything else."""
+    texts = [cell.text for cell in row if cell.text]
+    return len(texts) if all(map(_NUMBER_LIKE.fullmatch, texts)) else 0
 
 
 def _lines(path: Path) -> Iterator[str]:
@@ -161,6 +179,8 @@ def _split(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[tuple[i
 
 def _cells(line: str, delimiter: str) -> list[str]:
     line = line.replace("\n", " ").rstrip(" ")
+    if delimiter == "&":  # LaTeX
+        line = re.sub(r"\\\\|\\(?:hline|\w+rule|num)|[${}]", "", line)
     if delimiter == SPACES:
         is_aligned_text = "  " in line.strip() and not re.search(r"(^|\s)[-+]?\d\S* [-+\d]", line)
         return (
@@ -188,7 +208,7 @@ def _find_delimiter(lines: list[str]) -> str:
     numeric_count = sum(bool(_NUMBER_LIKE.match(clean(line))) for line in lines)
     if max(scores.values()) > 0.2 * numeric_count:
         return next(d for d, score in scores.items() if score >= 0.6 * max(scores.values()))
-    return max(_DELIMITERS[:-1], key=lambda d: sum(d in line for line in lines))
+    return max(("\t", ";", "|", ","), key=lambda d: sum(d in line for line in lines))
 
 
 def _is_only_padded(line: str) -> bool:
@@ -198,44 +218,35 @@ def _is_only_padded(line: str) -> bool:
 
 
 def _read_workbook(path: Path) -> list[Sheet]:
-    import openpyxl  # slow to import
-
     try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _LARGEST_UNPACKED_BYTES:
-                raise _too_large(path, f"{_LARGEST_UNPACKED_BYTES / 1e6:g} MB unpacked")
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions
-            sheets = []
-            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # some programs state them wrongly
-                rows = _workbook_rows(sheet.iter_rows())
-                sheets.append(Sheet(path, sheet.title, list(_limited(path, rows))))
-            return sheets
+        return [
+            Sheet(path, name, list(_limited(path, _workbook_rows(values))))
+            for name, values in values_by_sheet(path)
+        ]
     except InputError:
         raise
-    except Exception as error:  # a damaged workbook fails in zipfile, in XML or in openpyxl
+    except Exception as error:  # a damaged workbook fails in zipfile, in XML or in its library
         raise InputError(
-            f"{path} is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
+            f"{path} is not a readable {kind_of(path)} ({error}). Save it again as xlsx or CSV."
         ) from None
 
 
-def _workbook_rows(rows: Iterable[tuple[Any, ...]]) -> Iterator[Row]:
-    for number, cells in enumerate(rows, start=1):
+def _workbook_rows(values: Values) -> Iterator[Row]:
+    for number, cells in enumerate(values, start=1):
         row = []
-        for column, cell in enumerate(cells, start=1):
-            text = "" if cell.value is None else clean(str(cell.value))
-            is_number = type(cell.value) in (int, float)
-            sign = _sign_shown(cell.number_format) if is_number else ""
+        for column, (value, number_format) in enumerate(cells, start=1):
+            text = "" if value is None else clean(str(value))
+            is_number = type(value) in (int, float)
+            sign = _sign_shown(number_format) if is_number else ""
             row.append(Cell(sign + text, number, column, is_number))
         if any(cell.text for cell in row):
             yield row
 
 
 @lru_cache(maxsize=256)
-def _sign_shown(number_format: str | None) -> str:
+def _sign_shown(number_format: str) -> str:
     """A format such as `"<"0` shows 60 as <60. In square brackets, < is a condition."""
-    first, _, _ = (number_format or "").partition(";")
+    first, _, _ = number_format.partition(";")
     found = None if re.search(r"\[[<>=]", first) else re.search(RELATION, first)
     return found[0] if found else ""
 

@@ -7,6 +7,22 @@ from functools import lru_cache
 
 from bench.model.mode import Mode
 from bench.readers.numbers import is_unit
+from bench.readers.vocabulary import (
+    AMPLITUDE,
+    ANGLE,
+    FILLERS,
+    FREQUENCY,
+    GAIN,
+    INPUT,
+    MEAN,
+    NOT_MEASURED,
+    OUTPUT,
+    RESCALED,
+    SWEPT,
+    TIME,
+    TRIAL,
+    VOLTAGE,
+)
 
 
 class Role(Enum):
@@ -37,10 +53,7 @@ class Heading:
     is_ratio: bool = False  # a complex output that is already divided by its input
     is_negated: bool = False  # an output with a minus sign on every row
     level_of: Role | None = None  # the input or the output, where it is given in dB
-
-
-def _set(words: str) -> frozenset[str]:
-    return frozenset(words.split())
+    is_log: bool = False  # a frequency as its logarithm to base 10
 
 
 _MODES = {
@@ -52,63 +65,54 @@ _MODES = {
         re.IGNORECASE,
     ),
 }
+_UNIT_AFTER_IN = (  # In `U in mV` the word is no input. In `V in mV` it is.
+    r"^(?!(?:v|[dc]m|diff\w*|.* mode|.*signal|.*voltage) in )"
+    r"(\S.*?) in (?=(?:[mk]?(?:v|hz)|db|°|deg|grad|rad)\w*$)"
+)
 _COMPOUNDS = {
     r"^(?:tr|trace) ?\d+:": "",  # a Bode 100 numbers the views of one measurement
     r"phase[ _-]?diff(?:erence)?(?![a-z])": "phase",  # not the differential mode
+    r"\\(?:text|mathrm|si|unit)\b|[${}\\]": "",  # LaTeX
+    r"20 ?[*x×·]? ?(?:log|lg)(?:_?10)?|(?<![a-z])db20": " dB ",
+    _UNIT_AFTER_IN: r"\1 ",
+    r"(?<![a-z])(deg|db|mag|phase) ?\(v\)": r"\1",  # Cadence
     r"rad/s(?:ec)?\b": "radps",
     r"(?<![a-z])u_?a(?:us)? ?/ ?u_?e(?:in)?\b|(?<![a-z])v_?o ?/ ?v_?i\b": " gain ",
+    r"(?<![a-z])[uv]_?s ?/ ?[uv]_?e\b|u_?out ?/ ?u_?in\b|u_?wy ?/ ?u_?we\b": " gain ",
+    r"uвых ?/ ?uвх|(?<![a-z])s_?21(?!\d)": " gain ",  # noqa: RUF001
     r"v/v": " ratio ",
     r"v?_?out(?:put)? ?/ ?v?_?in(?:put)?\b": " gain ",
     r"(?<![a-z])([agv])_?(dm|cm|diff)(?![a-z])": r"\1 \2",
     r"^v_?(i|in|o|out)[_, ]?dm?(?![a-z])": r"v\1 dm",  # the textbooks' Vid, Vod, Vicm and Vocm
     r"^v_?(i|in|o|out)[_, ]?cm?(?![a-z])": r"v\1 cm",
+    r"(?<![a-z])u_([ea])(?![a-z])": r"u\1",
+    r"^v_(i|o)(?![a-z])": r"v\1",
+    r"^(?:d|δ|delta|s)[ _]?([uv]_?(?:in|out)|u_?[ae]|f|gain)(?![a-z])": r"\1 error",
     r"^v_?d(?![a-z])": "vin dm",
     r"common.?mode.rejection(?:.ratio)?": "cmrr",
     r"p(?:ea)?k?[- ](?:to[- ])?p(?:ea)?k?(?![a-z])": "pp",
     r"^(freq(?:uency)?|v?in(?:put)?|v?out(?:put)?|gain|ch\d)([km]?hz|m?v(?:pp|rms)?|db)$": r"\1 \2",
 }
-_FREQUENCY = _set(
-    "f fq frq freq frequency frequencies frequenz frekvens fréquence frequence frecuencia frec "
-    "frequenza frequência frequencia"
-)
-_INPUT = _set(
-    "in input vin vi uin ue stimulus source generator gen applied excitation eingang entrada "
-    "ingresso entrée"
-)
-_OUTPUT = _set("out output vout vo uout ua response ausgang salida saída uscita sortie")
-_GAIN = _set(
-    "gain a g h av amplification magnitude mag magnitud verstärkung ganancia guadagno ganho"
-)
-_ANGLE = _set("phase phi φ angle pha phaseshift phasenverschiebung fase desfase déphasage")
-_PHASE = _ANGLE | {"shift", "difference", "unwrapped"}
-_TIME = _set(
-    "t time times timestamp timestamps elapsed axis zeit tid tiempo tempo temps millis micros"
-)
-_SWEPT = _set("sweep angular omega ω w")
-_TRIAL = _set("trial run repeat repetition rep replicate try attempt chip sample unit dut serial")
-_FILLERS = _set("v u voltage volts level signal measured meas value of at the test no nr number")
-_MEAN = _set("mean average averaged avg")
-_NOT_MEASURED = _set(
-    "expected theoretical theory nominal ideal design designed simulated sim predicted error "
-    "deviation uncertainty std sd tolerance limit min max supply vcc offset noise dc temperature "
-    "impedance admittance reflection resistance current delay thd snr psrr fft spectrum "
-    "attenuation loss err calc calculated theo"
-)
+_PHASE = ANGLE | {"shift", "difference", "unwrapped"}
 _NAMES = {
-    Role.MODE: _set("mode type kind measurement configuration config connection"),
-    Role.NODE: _set("node stage point testpoint probe channel"),
-    Role.TRIAL: _TRIAL | {"id", "board"},
-    Role.INDEX: _set("index idx n row"),
+    Role.MODE: {"mode", "type", "kind", "measurement", "configuration", "config", "connection"},
+    Role.NODE: {"node", "stage", "point", "testpoint", "probe", "channel"},
+    Role.TRIAL: TRIAL | {"id", "board"},
+    Role.INDEX: {"index", "idx", "n", "row"},
 }
 _SPLIT_UNIT = re.compile(r"(?<![^\W_])([mkuμ](?=[ _](?:V|Hz))|d(?= B\b))[ _]", re.IGNORECASE)
 _FACTOR = re.compile(
     r"(?:[x×*] ?)?(?:10\^|1e)\(?[-+]?\d+\)? ?[mk]?(?:V|Hz)"
 )  # no unit that we know
+_SCALED_UNIT = re.compile(  # U / 0.5 V, gain at 5 mV, gain in %
+    r"(?:[/=@*×] ?\d+|\b(?:at|x) ?\d+|\d[.,]\d+) ?[mμuk]?V|%(?<!^%)|/ ?div\b", re.IGNORECASE
+)
+_LOG_FREQUENCY = re.compile(r"(?i)(?<![a-z])(?:log|lg)(?:_?10)?")
 _PART = re.compile(r"(?<![a-z])(?:(re|real)|im|imag|imaginary)(?: part)?(?![a-z])", re.IGNORECASE)
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{3})(?=[A-Z][a-z]{2})(?!V[pr])")
 _SPICE_CURRENT = re.compile(r"(?<![a-z])i[bcdegsx]?\([^()]+\)", re.IGNORECASE)
 _LEVELS = ("db", "dbv", "dbm", "dbu", "dbfs")
-_NOT_LEVELS = _NOT_MEASURED | {"gain", "cmrr", "cmr"}
+_NOT_LEVELS = NOT_MEASURED | {"gain", "cmrr", "cmr"}
 _SPICE_VOLTAGE = re.compile(r"v\(([^()]+)\)(/v\([^()]+\))?", re.IGNORECASE)
 _SPICE_TRACE = re.compile(  # DB(V(out)/V(in)) or VP(out); PSpice adds brackets and its run, as @2
     r"(?P<open>\()?(?:(?P<function>db|p|ph|phase)\((?P<voltage>v\(.+\))\)"
@@ -135,9 +139,7 @@ def split_unit(text: str) -> tuple[list[str], str]:
         ]
     for inside in re.findall(r"[(\[]\s*([^\s\d()\[\]]{1,4})\s*[)\]]", text):
         # Whatever is short and in brackets is meant as a unit, known or not.
-        if not (
-            is_unit(inside) or mode_in(inside) or inside.lower() in _INPUT | _OUTPUT | _FILLERS
-        ):
+        if not (is_unit(inside) or mode_in(inside) or inside.lower() in INPUT | OUTPUT | FILLERS):
             text, unit = text.replace(inside, " "), inside
     words = re.findall(r"[^\W_]+|[°×]", text)
     names = []
@@ -157,6 +159,12 @@ def split_unit(text: str) -> tuple[list[str], str]:
 @lru_cache(maxsize=1024)
 def parse_heading(text: str) -> Heading:
     if len(text) > 100 or _SPICE_CURRENT.search(text):
+        return Heading(Role.OTHER)
+    if _LOG_FREQUENCY.search(text):
+        plain = parse_heading(_LOG_FREQUENCY.sub(" ", text).strip())
+        if plain.role is Role.FREQUENCY:
+            return replace(plain, is_log=True)
+    if _SCALED_UNIT.search(text):
         return Heading(Role.OTHER)
     if (part := _PART.search(text)) and "db" not in text.lower():
         rest = re.sub(r"^\W*\((.*)\)\W*$|\(\s*\)", r"\1", text.replace(part[0], " ", 1)).strip()
@@ -182,15 +190,15 @@ def parse_heading(text: str) -> Heading:
     phrase, mode = " ".join(names), mode_in(text)
     for pattern in _MODES.values():
         phrase = pattern.sub(" ", phrase)
-    trial = re.search(rf"\b(?:{'|'.join(_TRIAL)}) ?(\d+)\b", phrase)
+    trial = re.search(rf"\b(?:{'|'.join(TRIAL)}) ?(\d+)\b", phrase)
     phrase = phrase.replace(trial[0], " ") if trial else phrase
     words = re.findall(r"\d+|[^\W\d]+", phrase)
-    is_mean = not _MEAN.isdisjoint(words)
+    is_mean = not MEAN.isdisjoint(words)
     heading = Heading(_role(set(words), unit.lower()), unit, mode, _label(words), is_mean=is_mean)
     is_level = unit.lower() in _LEVELS and _NOT_LEVELS.isdisjoint(words)
     if is_level and heading.role is not Role.POST_GAIN:
-        is_input = not _OUTPUT & {*words} and bool(_INPUT & {*words} - {"in"} or words == ["in"])
-        if is_input or _OUTPUT & {*words}:
+        is_input = not OUTPUT & {*words} and bool(INPUT & {*words} - {"in"} or words == ["in"])
+        if is_input or OUTPUT & {*words}:
             side = Role.INPUT if is_input else Role.OUTPUT
             heading = replace(heading, role=Role.GAIN, level_of=side)
     elif heading.role is Role.INDEX and (mode or trial):
@@ -200,6 +208,13 @@ def parse_heading(text: str) -> Heading:
     return replace(heading, trial=trial[1] if trial else "")
 
 
+def is_aside(text: str) -> bool:
+    """Whether it says that its column is something else, such as an error or a resistance."""
+    return bool(_SPICE_CURRENT.search(text)) or not NOT_MEASURED.isdisjoint(
+        split_unit(text[:100])[0]
+    )
+
+
 def names_time(text: str) -> bool:
     return is_time(*split_unit(text[:100]))
 
@@ -207,7 +222,7 @@ def names_time(text: str) -> bool:
 def is_time(words: list[str], unit: str) -> bool:
     if re.fullmatch(r"(?i)(milli|micro|[mμun])?(s|secs?|seconds?)", unit):
         return True
-    return not _TIME.isdisjoint(words) and "v" not in unit.lower()
+    return not TIME.isdisjoint(words) and "v" not in unit.lower()
 
 
 def label_of(name: str) -> str:
@@ -219,7 +234,7 @@ def label_of(name: str) -> str:
 
 def says_output(name: str) -> bool:
     """In words, as out2 and Stage 2 do. The labels of g1 and v1 come from their numbers alone."""
-    return not (_OUTPUT | {"stage"}).isdisjoint(re.findall(r"[^\W\d_]+", _expand(name).lower()))
+    return not (OUTPUT | {"stage"}).isdisjoint(re.findall(r"[^\W\d_]+", _expand(name).lower()))
 
 
 def _spice_trace(trace: re.Match[str]) -> Heading:
@@ -253,40 +268,43 @@ def _in_case_of(text: str, replacement: str) -> str:
 
 
 def _role(words: set[str], unit: str) -> Role:
-    essential = words - _FILLERS
+    essential = words - FILLERS
     is_in_hertz = unit.endswith(("hz", "hertz", "radps"))
-    if (words & _FREQUENCY or is_in_hertz) and essential <= _FREQUENCY | _INPUT | _SWEPT:
+    if (words & FREQUENCY or is_in_hertz) and essential <= FREQUENCY | INPUT | SWEPT:
         return Role.FREQUENCY
-    if words & _NOT_MEASURED or is_in_hertz:
+    is_rescaled = words & RESCALED and unit != "db"
+    if words & NOT_MEASURED or is_in_hertz or is_rescaled:
         return Role.OTHER
     if words & {"post", "postamp", "postgain"}:
         return Role.POST_GAIN
     if not unit:
         if not essential:
-            return Role.AMPLITUDE if words & {"v", "voltage"} else Role.INDEX
+            return Role.AMPLITUDE if words & VOLTAGE else Role.INDEX
         for role, names in _NAMES.items():
             if essential <= names:
                 return role
     if words & {"cmrr", "cmr"}:
         return Role.CMRR
-    if words & _ANGLE or unit.startswith(("deg", "rad")):
+    if words & ANGLE or unit.startswith(("deg", "rad", "grad", "grau")):
         return Role.PHASE
+    if is_time([], unit):
+        return Role.OTHER
     is_in_volts = "v" in unit
-    if unit in ("db", "ratio") or (words & _GAIN and not is_in_volts):
+    if unit in ("db", "ratio") or (words & GAIN and not is_in_volts):
         return Role.GAIN
-    if words & _OUTPUT:
+    if words & OUTPUT:
         return Role.OUTPUT
     unnumbered = {word for word in essential if not word.isdigit()}
-    if words & (_INPUT - {"in"}) or (unnumbered <= {"in", "amplitude"} and "in" in words):
+    if words & (INPUT - {"in"}) or (unnumbered <= {"in", *AMPLITUDE} and "in" in words):
         return Role.INPUT
-    if essential <= {"amplitude", "ampl", "amp"}:
+    if essential <= AMPLITUDE:
         return Role.AMPLITUDE
     return Role.OUTPUT if is_in_volts or words & {"stage", "ch", "channel"} else Role.OTHER
 
 
 def _label(words: list[str]) -> str:
-    roles = _INPUT | _OUTPUT | _GAIN | _PHASE | _FILLERS | {"amplitude", "ampl", "cmrr", "cmr"}
-    label = "".join(word for word in words if word not in roles | _MEAN | {"abs"})
+    roles = INPUT | OUTPUT | GAIN | _PHASE | FILLERS | AMPLITUDE | {"cmrr", "cmr"}
+    label = "".join(word for word in words if word not in roles | MEAN | {"abs"})
     if label.isdigit():
         return f"out{label}"
     return re.sub(r"^(?:channel|chan|c)(?=\d+$)", "ch", label)

@@ -1,5 +1,6 @@
 """The beats and the rhythm in a recording from a finished amplifier."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -12,10 +13,13 @@ from bench.analysis.ecg_quality import Stretch, covered_s, flawed_stretches, spa
 from bench.analysis.rhythm import Flags, Rhythm, normal_intervals, rhythm
 from bench.model.arrays import Floats
 from bench.model.errors import InputError, suggest
+from bench.readers.advice import survey_of
 from bench.readers.formats.recordings import ECG_NAME
 from bench.readers.numbers import Decimal
+from bench.readers.options import as_options
+from bench.readers.questions import FILE, RATE, Question, command_line, joined, with_commands
 from bench.readers.readings import ColumnMap, channel_label
-from bench.readers.waveforms import Waveform, read_waveform
+from bench.readers.waveforms import Waveform, read_waveform, time_units
 
 _SLOWEST_RATE_HZ = 50.0
 _AMPLE_RATE_HZ = 1000.0
@@ -68,13 +72,22 @@ def analyse_heart(
     columns: ColumnMap = (),
     decimal: Decimal | None = None,
 ) -> Heart:
-    waveform = read_waveform(path, rate_hz, decimal, columns)
-    _check_rate(waveform, path)
+    try:
+        waveform = read_waveform(path, rate_hz, decimal, columns, may_have_gaps=True)
+        _check_rate(waveform, path)
+    except Question as question:
+        pairs = [f"{meaning}={wanted}" for meaning, wanted in columns]
+        typed = as_options(
+            {FILE: [path], "--channel": [channel], "--column": pairs, "--decimal": [decimal]}
+        )
+        commands = [command_line("heart", joined(typed, answer)) for answer in question.answers]
+        found = survey_of(path)
+        raise with_commands(question, found.table() if found else "", commands) from None
     warnings = list(waveform.warnings)
     name = _named(channel, waveform, path) if channel else _likeliest(waveform)
     if not channel and len(waveform.channels) > 1:
         warnings.append(f"Used {name} of {', '.join(waveform.channels)}. See --channel.")
-    heart = heart_in(waveform.channels[name], 1 / waveform.interval_s)
+    heart = heart_in(waveform.channels[name], 1 / waveform.interval_s, waveform.gaps_s)
     if not heart:
         raise InputError(
             f"{path}: fewer than 3 heartbeats stand out from the noise in "
@@ -90,13 +103,16 @@ def analyse_heart(
     )
 
 
-def heart_in(raw: Floats, rate_hz: float) -> Heart | None:
+def heart_in(
+    raw: Floats, rate_hz: float, gaps_s: Sequence[tuple[float, float]] = ()
+) -> Heart | None:
     """None where no three beats in a row can be trusted."""
     if (factor := int(rate_hz / _AMPLE_RATE_HZ)) > 1:  # a sound card's rate
         raw, rate_hz = resample_poly(raw, 1, factor, padtype="line"), rate_hz / factor
     filtered = clean(raw, rate_hz)
     found = detect(filtered, rate_hz)
-    stretches = flawed_stretches(raw, rate_hz, found)
+    missing = [Stretch(start_s, end_s, "missing") for start_s, end_s in gaps_s]
+    stretches = sorted(flawed_stretches(raw, rate_hz, found) + missing, key=lambda s: s.start_s)
     unusable = [stretch for stretch in stretches if stretch.flaw != "noisy"]
     kept = ~touched(found.indices / rate_hz, found.indices / rate_hz, unusable)
     beats, duration_s = found.indices[kept], len(raw) / rate_hz
@@ -119,11 +135,12 @@ def heart_in(raw: Floats, rate_hz: float) -> Heart | None:
 
 def _doubts(heart: Heart, counts_noise: bool, sharpness: float) -> list[str]:
     doubts = []
+    link = " and the link" * any(stretch.flaw == "missing" for stretch in heart.stretches)
     noisy = [stretch for stretch in heart.stretches if stretch.flaw == "noisy"]
     if unusable := [stretch for stretch in heart.stretches if stretch.flaw != "noisy"]:
         doubts.append(
             f"Left out {covered_s(unusable):.1f} s in which no beat can be read: "
-            f"{_listed(unusable)}. Check the electrodes."
+            f"{_listed(unusable)}. Check the electrodes{link}."
         )
     if noisy and counts_noise:
         doubts.append(
@@ -169,9 +186,13 @@ def _check_rate(waveform: Waveform, path: Path) -> None:
     rate_hz = 1 / waveform.interval_s
     duration_s = len(next(iter(waveform.channels.values()))) / rate_hz
     if rate_hz < _SLOWEST_RATE_HZ and (number := waveform.unitless_time):
-        raise InputError(
+        raise Question(
             f"{path}: its times have no unit, and as seconds they give {rate_hz:.3g} samples a "
-            f'second. Give their unit, as in --column "time (ms)={number}" or "time (us)={number}".'
+            f'second. Give their unit, as in --column "time (ms)={number}" or '
+            f'"time (us)={number}". '
+            "If they only count the samples, give --rate.",
+            *time_units(number, waveform.interval_s, 1 / _SLOWEST_RATE_HZ),
+            RATE,
         )
     if rate_hz < _SLOWEST_RATE_HZ * 0.999 or duration_s < _SHORTEST_S:
         raise InputError(

@@ -7,16 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from bench.model.errors import InputError
+from bench.readers.cells import phasor_in
 from bench.readers.grid import SPACES, Cell, Row, Sheet
 from bench.readers.headings import Role, parse_heading, split_unit
 from bench.readers.numbers import is_number, is_unit
+from bench.readers.questions import Question
 from bench.readers.readings import IGNORE, ColumnMap
 from bench.readers.tables import at, heading_of, is_header
 
-HOW_TO_MAP = (
-    "give each its meaning by name or number, as in --column frequency=N,gain=N,phase=N or "
-    "--column frequency=N,input=N,output=N."
-)
+_HOW_TO_MAP = "say what each holds, as in --column frequency=N,gain=N."
 _IMPEDANCE = re.compile(r"(?i)impedan|admittance|ohm|Ω|^\W*z(?:_?in|_?out)?\b")
 _MOST_LISTED = 12
 
@@ -37,6 +36,9 @@ def with_meanings(sheets: list[Sheet], columns: ColumnMap) -> list[Sheet]:
     """The same sheets, with the meanings on their headings. A table without any gets some."""
     if not columns:
         return sheets
+    if is_whole(columns) and all("!" in wanted for _, wanted in columns):
+        names = {wanted.rpartition("!")[0].lower() for _, wanted in columns}
+        sheets = [sheet for sheet in sheets if sheet.name.lower() in names] or sheets
     found: set[str] = set()
     sheets = [_mapped(sheet, columns, found) for sheet in sheets]
     for wanted in (wanted for _, wanted in columns if wanted not in found):
@@ -47,7 +49,7 @@ def with_meanings(sheets: list[Sheet], columns: ColumnMap) -> list[Sheet]:
 
 def header_above_numbers(sheet: Sheet) -> Row:
     """The headings over a sheet's block of numbers, understood or not. Empty if it has none."""
-    first = _first_of_numbers(sheet.rows)
+    first = first_of_numbers(sheet.rows)
     if not first:
         return []
     width = max(cell.column for cell in sheet.rows[first] if cell.text)
@@ -63,23 +65,23 @@ def header_above_numbers(sheet: Sheet) -> Row:
 def not_understood(sheet: Sheet, header: Row, unused: Row | None = None) -> InputError:
     """For a table of numbers in which the frequency, or the gain, was not found."""
     if not header:
-        return InputError(
+        return Question(
             f"{sheet.path} has no header that names its columns. If it is a table against "
-            f"frequency, {HOW_TO_MAP}"
+            f"frequency, {_HOW_TO_MAP}"
         )
     if unused is None:
         unused = [cell for cell in header if heading_of(cell).role in (Role.OTHER, Role.INDEX)]
     unknown = listed({cell.column: cell.text for cell in unused if cell.meaning != IGNORE})
-    if names_frequency(header) and all(_IMPEDANCE.search(cell.text) for cell in unused or header):
+    if names_frequency(header) and unused and all(_IMPEDANCE.search(cell.text) for cell in unused):
         return InputError(
             f"{sheet.where_row(header[0])}: this is an impedance against frequency ({unknown}), "
             "and no gain. Export a gain and phase measurement."
         )
     lacking = "an output or a gain" if names_frequency(header) else "a frequency"
     cause = f" (not understood: {unknown})" if unknown else ""
-    return InputError(
+    return Question(
         f"{sheet.where_row(header[0])}: no heading names {lacking}{cause}. If the columns do "
-        f"hold that, {HOW_TO_MAP}"
+        f"hold that, {_HOW_TO_MAP}"
     )
 
 
@@ -89,6 +91,12 @@ def names_frequency(row: Row) -> bool:
 
 def maps_frequency(columns: ColumnMap) -> bool:
     return any(parse_heading(meaning).role is Role.FREQUENCY for meaning, _ in columns)
+
+
+def is_whole(columns: ColumnMap) -> bool:
+    """Whether it describes a table by itself, so that no other is meant."""
+    roles = {parse_heading(meaning).role for meaning, _ in columns}
+    return Role.FREQUENCY in roles and bool(roles & {Role.GAIN, Role.OUTPUT})
 
 
 def listed(headings: Mapping[int, str]) -> str:
@@ -128,15 +136,21 @@ def _header_positions(sheet: Sheet, wanted: Sequence[str], rows: list[Row]) -> l
             for position, row in enumerate(rows)
             if any(names & _spellings(cell.text) for cell in row if not is_number(cell.text))
         ]
-    header = [cell.text for cell in header_above_numbers(sheet)]
+    header = header_above_numbers(sheet)
+    first = first_of_numbers(rows)
+    # The numbers count in the main table, and in those that are laid out as it is.
     if positions := [
         position
         for position, row in enumerate(rows)
-        if [cell.text for cell in row] == header
-        or (is_header(row) and (header or sheet.delimiter != SPACES))
+        if (
+            len(row) == len(header)
+            and not is_number(row[0].text)
+            and _layout(row) == _layout(header)
+        )
+        or (first is None and is_header(row))
     ]:
         return positions
-    if (first := _first_of_numbers(rows)) is None:
+    if first is None:
         return []
     rows.insert(
         first, [Cell(f"column {cell.column}", cell.row, cell.column) for cell in rows[first]]
@@ -144,8 +158,13 @@ def _header_positions(sheet: Sheet, wanted: Sequence[str], rows: list[Row]) -> l
     return [first]
 
 
-def _first_of_numbers(rows: list[Row]) -> int | None:
-    shapes = [{cell.column for cell in row if cell.text and is_number(cell.text)} for row in rows]
+def _layout(row: Row) -> list[object]:
+    roles = [heading_of(cell).role if cell.text else Role.OTHER for cell in row]
+    return [c.text if role is Role.OTHER else role for c, role in zip(row, roles, strict=True)]
+
+
+def first_of_numbers(rows: list[Row]) -> int | None:
+    shapes = [{cell.column for cell in row if _is_value(cell.text)} for row in rows]
     counts = Counter(frozenset(shape) for shape in shapes if len(shape) > 1)
     if not counts:
         return None
@@ -154,6 +173,10 @@ def _first_of_numbers(rows: list[Row]) -> int | None:
     while first and min(usual) in shapes[first - 1]:  # a row with a gap or a slip in it
         first -= 1
     return first
+
+
+def _is_value(text: str) -> bool:
+    return bool(text) and (is_number(text) or phasor_in(text) is not None)
 
 
 def _number_of(wanted: str, headings: Mapping[int, str], path: Path) -> int | None:

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from bench.readers.grid import BELOW, RELATION, Cell
+from bench.readers.vocabulary import CYRILLIC_UNITS
 
 Bound = Literal["lower", "upper"]
 
@@ -20,7 +21,7 @@ _BASES = {
     "s": "s|secs?|seconds?",
     "dB": "db",
     "V/V": "v/v|ratio|x|×|times|linear|lin",
-    "deg": "°|deg|degs|degrees?",
+    "deg": "°|deg|degs|degrees?|degr[eé]s?|grad(?:i|os)?|graus?",
     "rad": "rad|radians?",
 }
 _UNIT = re.compile(
@@ -48,6 +49,10 @@ _BLANKS = {"", "-", "--", "---", "?", "/", "x", "n/a", "na", "n.a.", "#n/a", "na
 class Decimal(StrEnum):
     POINT = "point"
     COMMA = "comma"
+
+
+class UnclearMarkError(ValueError):
+    """A point or a comma could be decimal, or group thousands."""
 
 
 _MARKS = {Decimal.POINT: ".", Decimal.COMMA: ","}
@@ -112,7 +117,7 @@ def _bound(relation: str) -> Bound | None:
 
 @lru_cache(maxsize=256)
 def _match_unit(text: str) -> re.Match[str] | None:
-    text = re.sub("(?i)rad/s(ec)?", "radps", text)
+    text = re.sub("(?i)rad/s(ec)?", "radps", CYRILLIC_UNITS.get(text, text))
     return _UNIT.fullmatch(re.sub(r"[\s_()\[\].-]", "", text.replace("µ", "μ")))
 
 
@@ -183,7 +188,7 @@ class Notation:
             if (self.is_stated or self.groups_thousands) and marks[0] != self.mark:
                 return digits.replace(marks[0], "")
             if not self._is_decimal(marks[0], digits):
-                raise ValueError(
+                raise UnclearMarkError(
                     f"{text!r} could be {float(digits.replace(',', '.')):g} or "
                     f"{digits.replace(marks[0], '')}. Name the file's decimal mark with "
                     "--decimal point or --decimal comma"

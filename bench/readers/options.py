@@ -1,7 +1,8 @@
 """The options that settle a file's ambiguities, checked before any file is read."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 
 from bench.model.board import STIMULUS, Board
 from bench.model.errors import InputError, suggest
@@ -9,6 +10,7 @@ from bench.model.quantities import parse_quantity
 from bench.readers.cells import UNIT_KINDS
 from bench.readers.headings import Role, names_time, parse_heading
 from bench.readers.numbers import Decimal, parse_unit
+from bench.readers.questions import LISTS, Answer, Option
 from bench.readers.readings import IGNORE, ColumnMap, board_node, node_called
 
 _MEANINGS = (
@@ -79,9 +81,23 @@ def column_map(texts: Sequence[str], board: Board | None) -> ColumnMap:
     return tuple(columns)
 
 
+def as_options(given: Mapping[str, Sequence[object]]) -> Answer:
+    """A command as it was typed, from each flag's values. Each pair of a list stands alone."""
+    return tuple(
+        Option(flag, text)
+        for flag, values in given.items()
+        for value in filter(None, values)
+        for text in (_listed(str(value)) if flag in LISTS else [str(value)])
+    )
+
+
+def _listed(text: str) -> list[str]:
+    return re.split(",(?![^,=]*!)", text)  # a sheet's name may hold a comma
+
+
 def _pairs(texts: Sequence[str], example: str) -> list[tuple[str, str]]:
     pairs = []
-    for text in (part for several in texts for part in several.split(",")):
+    for text in (part for several in texts for part in _listed(several)):
         key, _, value = (part.strip() for part in text.partition("="))
         if not (key and value):
             raise InputError(f"{text!r} is not NAME=VALUE. Write it as in {example}.")

@@ -13,15 +13,13 @@ from bench.model.record import Chart, Point, Record
 from bench.model.response import Gain, Response
 from bench.readers.headings import label_of, says_output
 from bench.readers.numbers import Bound, Decimal
+from bench.readers.questions import Answer, Option, Question, one_of
 
+OPTIONS = {Mode.DIFFERENTIAL: "--dm", Mode.COMMON_MODE: "--cm"}
 DEFAULT_NODE = "out"
 IGNORE = "ignore"  # as a column's meaning
 
 ColumnMap = Sequence[tuple[str, str]]  # a meaning, and the name or the number of its column
-
-
-class UnknownLayoutError(InputError):
-    """The file has numbers, but nothing shows that they are a waveform."""
 
 
 class NoMeasurementError(InputError):
@@ -44,6 +42,7 @@ class Choices:
     divider: float = 1.0
     rate_hz: float | None = None
     columns: ColumnMap = ()
+    typed: Answer = ()  # the command as it was given, for a message to add to
 
     def input_scale(self, mode: Mode) -> float:
         """Volts at the board for each volt of input that a file shows."""
@@ -93,6 +92,10 @@ class Readings:
     records: list[Record] = field(default_factory=list)  # of the past runs that they come from
 
 
+def level_of(mode: Mode) -> Answer:
+    return (Option(f"{OPTIONS[mode]}-level", "VOLTS", "1"),)
+
+
 def unnamed_node(source: object, choices: Choices) -> str:
     """Where a reading that names no node was taken."""
     board = choices.board
@@ -102,9 +105,10 @@ def unnamed_node(source: object, choices: Choices) -> str:
     if node or not board:
         return node or DEFAULT_NODE
     if len(board.outputs) > 1:
-        raise InputError(
+        raise Question(
             f"{source}: a reading names no node of {board.name}, which has the outputs "
-            f"{', '.join(board.outputs)}. Say where it was taken, as in --node {board.outputs[0]}."
+            f"{', '.join(board.outputs)}. Say where it was taken, as in --node {board.outputs[0]}.",
+            (Option("--node", "NAME", board.outputs[0]),),
         )
     return board.outputs[0]
 
@@ -134,7 +138,7 @@ def name_nodes(
         nodes[unknown[0]] = unknown[0] if keeps_name else unnamed_node(source, choices)
     elif not board:
         nodes |= {label: label for label in unknown}
-        if len(unknown) > 1 and not all(re.fullmatch(r"(out|stage)\d+", n) for n in unknown):
+        if len(unknown) > 1 and not all(re.fullmatch(r"(out|stage)\d+|out", n) for n in unknown):
             readings.is_chain = False
             readings.warnings.append(
                 f"{source}: nothing shows that {', '.join(unknown)} feed each other, so no stage's "
@@ -147,10 +151,11 @@ def name_nodes(
         pairs = ", ".join(f"{label} as {nodes[label]}" for label in unknown)
         readings.notes.append(f"{source}: took {pairs}. --channel changes that.")
     elif unknown:
-        raise InputError(
+        raise Question(
             f"{source}: cannot tell which of {', '.join(board.nodes)} each of "
             f"{', '.join(unknown)} is. Say so, as in "
-            f"--channel {choices.node or board.outputs[0]}={unknown[-1]}."
+            f"--channel {choices.node or board.outputs[0]}={unknown[-1]}.",
+            *one_of("--channel", choices.node or board.outputs[0], unknown),
         )
     if "" in labels:
         is_chain = nodes and not (board or choices.node)
@@ -182,6 +187,11 @@ def node_called(label: str, board: Board | None) -> str | None:
     by_name = [s.node for _, s in stages if label in (label_of(s.node), label_of(s.title))]
     by_number = [s.node for n, s in stages if label in (f"out{n}", f"stage{n}")]
     return next(iter(by_name + by_number), None) if label else None
+
+
+def is_node_name(label: str, board: Board | None) -> bool:
+    """Whether it names a stage or a channel, and is no remark in a heading."""
+    return bool(re.fullmatch(r"(out|stage|ch)\d+|out|", label) or node_called(label, board))
 
 
 def is_weak_name(name: str, board: Board | None) -> bool:

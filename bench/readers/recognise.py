@@ -1,17 +1,24 @@
 """Tells what a file or a folder holds, from its content, and has it read."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from bench.config.text import decode, read_start
 from bench.model.errors import InputError
 from bench.readers import formats
+from bench.readers.advice import explained, survey_of
+from bench.readers.claims import settle_claims
 from bench.readers.formats.foreign import refuse_foreign
 from bench.readers.formats.spice_raw import is_spice_raw, read_ac_sweep
-from bench.readers.gaps import LONGEST_TYPED_ROWS
-from bench.readers.grid import Sheet, is_workbook, read_head, read_sheets
+from bench.readers.formats.touchstone import is_touchstone, read_touchstone
+from bench.readers.gaps import LONGEST_TYPED_ROWS, looks_like_times
+from bench.readers.grid import Row, Sheet, first_sheets, read_sheets
 from bench.readers.headings import mode_in, names_time
 from bench.readers.mapping import (
     header_above_numbers,
@@ -21,17 +28,19 @@ from bench.readers.mapping import (
     with_meanings,
 )
 from bench.readers.own import add_record, read_points_table, read_record
+from bench.readers.questions import Question, UnknownLayoutError
 from bench.readers.raw_captures import refit_run
-from bench.readers.readings import Choices, NoMeasurementError, Readings, UnknownLayoutError
+from bench.readers.readings import Choices, NoMeasurementError, Readings
 from bench.readers.scope_files import are_one_capture, read_capture
 from bench.readers.sweeps import read_sweeps
 from bench.readers.tables import has_table
 from bench.readers.waveforms import Waveform, read_waveform
+from bench.readers.workbooks import is_workbook
 from bench.store.folders import RECORD_NAME
 
 MOST_FILES = 2000
 _LARGEST_RECORD_BYTES = 200_000_000
-_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", *formats.SUFFIXES}
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", *formats.SUFFIXES}
 
 
 def read_source(path: Path, choices: Choices, readings: Readings) -> None:
@@ -39,8 +48,28 @@ def read_source(path: Path, choices: Choices, readings: Readings) -> None:
         refit_run(path, choices, readings)
     elif path.is_dir():
         _read_folder(path, choices, readings)
-    elif waveform := _read_file(path, choices, readings):
+    else:
+        with _explaining(path, choices):
+            _read_alone(path, choices, readings)
+
+
+def _read_alone(path: Path, choices: Choices, readings: Readings) -> None:
+    if waveform := _read_file(path, choices, readings):
         _read_capture(waveform, path, choices, readings)
+    # Before other files are read, a copy shows whether this one's columns dispute each other.
+    if any(claim.dispute for claim in readings.claims):
+        claims = [claim for claim in readings.claims if claim.dispute]
+        settle_claims(Readings(list(readings.gains), claims), choices.board)
+
+
+@contextmanager
+def _explaining(path: Path, choices: Choices) -> Iterator[None]:
+    try:
+        yield
+    except Question as question:
+        raise explained(
+            question, path, choices, lambda answered: _read_alone(path, answered, Readings())
+        ) from None
 
 
 def _read_file(path: Path, choices: Choices, readings: Readings) -> Waveform | None:
@@ -66,42 +95,55 @@ def _tables_in(path: Path, choices: Choices) -> list[Sheet]:
     if is_spice_raw(path):
         sweep = read_ac_sweep(path, choices)
         return [sweep] if sweep else []
+    if is_touchstone(path):
+        return [read_touchstone(path)]
+    if any(names_time(meaning) for meaning, _ in choices.columns):
+        return []
     is_mapped = maps_frequency(choices.columns)
-    if any(names_time(meaning) for meaning, _ in choices.columns) or (
-        formats.reader_of(path) and not is_mapped
-    ):
+    if formats.reader_of(path):
+        sheet = formats.as_sheet(path)
+        is_sweep = sheet and (is_mapped or _is_against_frequency(sheet.rows[0]))
+        return _with_table(with_meanings([sheet], choices.columns)) if sheet and is_sweep else []
+    sheets = first_sheets(path)
+    is_sweep = any(has_table(s) or _is_against_frequency(header_above_numbers(s)) for s in sheets)
+    if not (is_mapped or is_sweep):
         return []
-    sheets = _heads(path)
-    headers = [(sheet, header_above_numbers(sheet)) for sheet in sheets]
-    against_frequency = [
-        (sheet, header)
-        for sheet, header in headers
-        if names_frequency(header) and not any(names_time(cell.text) for cell in header[:1])
-    ]
-    if not (is_mapped or against_frequency or any(map(has_table, sheets))):
-        return []
-    sheets = with_meanings(sheets if is_workbook(path) else read_sheets(path), choices.columns)
+    sheets = sheets if is_workbook(path) else read_sheets(path)
+    return _with_table(with_meanings(sheets, choices.columns))
+
+
+def _is_against_frequency(header: Row) -> bool:
+    return names_frequency(header) and not names_time(header[0].text)
+
+
+def _with_table(sheets: list[Sheet]) -> list[Sheet]:
     if not any(map(has_table, sheets)):
-        sheet = (against_frequency or headers)[0][0]
+        sheet = max(sheets, key=lambda each: names_frequency(header_above_numbers(each)))
         raise not_understood(sheet, header_above_numbers(sheet))
     return sheets
 
 
-def _heads(path: Path) -> list[Sheet]:
-    return read_sheets(path) if is_workbook(path) else [read_head(path)]
-
-
 def _neither(path: Path, as_waveform: UnknownLayoutError) -> InputError:
     """For numbers that are no known table and no waveform. What is likelier comes first."""
-    sheet = None if formats.reader_of(path) else max(_heads(path), key=lambda s: len(s.rows))
-    if not sheet or sum(bool(cell.text) for cell in sheet.rows[-1]) < 2:
+    found = survey_of(path)
+    if not found or len(found.series) < 2:
         return as_waveform
-    as_table = not_understood(sheet, header_above_numbers(sheet))
-    if len(sheet.rows) < LONGEST_TYPED_ROWS:
-        return InputError(
-            f"{as_table} A waveform needs a column of rising times, as in --column time=N."
-        )
-    return InputError(f"{as_table} If it is a waveform: {as_waveform}")
+    as_table, tables = (
+        not_understood(found.sheet, header_above_numbers(found.sheet)),
+        found.readings(),
+    )
+    if not (frequency := found.frequency()):
+        cause = "No column rises as a frequency does, so it is no sweep."
+        if len(found.sheet.rows) < LONGEST_TYPED_ROWS:
+            return Question(f"{as_table} {cause} A waveform needs rising times, or --rate.")
+        return Question(f"{as_waveform} {cause}", *as_waveform.answers)
+    if len(found.sheet.rows) < LONGEST_TYPED_ROWS or not looks_like_times(
+        np.array(frequency.values)
+    ):
+        return Question(str(as_table), *tables)
+    return Question(
+        f"{as_table} If it is a waveform: {as_waveform}", *as_waveform.answers[:2], *tables
+    )
 
 
 def _read_capture(
@@ -126,11 +168,13 @@ def _read_folder(folder: Path, choices: Choices, readings: Readings) -> None:
 
     def finish(waveform: Waveform, path: Path) -> None:
         names = (path.stem, *(parent.name for parent in path.relative_to(folder.parent).parents))
-        _read_capture(waveform, path, choices, readings, next(filter(mode_in, names), ""))
+        with _explaining(path, choices):
+            _read_capture(waveform, path, choices, readings, next(filter(mode_in, names), ""))
 
     for path in (path for path in paths if path.suffix.lower() in _SUFFIXES):
         try:
-            waveform = _read_file(path, choices, readings)
+            with _explaining(path, choices):
+                waveform = _read_file(path, choices, readings)
         except NoMeasurementError as error:
             others.append(path.name)
             if path.suffix.lower() not in (".txt", ".raw"):  # settings, and operating points

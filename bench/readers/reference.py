@@ -6,6 +6,7 @@ from dataclasses import replace
 from bench.readers.cells import CellReader, phasor_in
 from bench.readers.derived import with_difference
 from bench.readers.headings import Role, says_output
+from bench.readers.questions import one_of
 from bench.readers.readings import Choices, Readings, channel_label, is_weak_name, node_called
 from bench.readers.tables import Column, Table, at, is_from_instrument
 
@@ -41,10 +42,11 @@ def with_reference(table: Table, cells: CellReader, choices: Choices, readings: 
                 is_spare = table.having(Role.INPUT) or choices.levels_vpp
                 table = _replaced(table, column, column.unused() if is_spare else as_input)
         elif not own.label and _is_unity(levels_db):
-            raise cells.error(
+            raise cells.question(
                 column.cell,
                 f"{column.cell.text!r} is 0 dB throughout, as a source is. Name the output with "
                 "--column output=NAME",
+                *one_of("--column", "output", (other.cell.text for other in beside)),
             )
     return table
 

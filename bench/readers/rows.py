@@ -4,7 +4,7 @@ import cmath
 import math
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 from bench.model.mode import Mode
@@ -12,20 +12,23 @@ from bench.model.response import Gain, wrap
 from bench.readers.cells import Amplitude, CellReader, phasor_in
 from bench.readers.columns import partner
 from bench.readers.grid import RELATION, Cell, Row
-from bench.readers.headings import Heading, Role, mode_in
+from bench.readers.headings import Heading, Role, mode_in, says_output
 from bench.readers.numbers import Bound, Notation, is_blank, is_overload
+from bench.readers.questions import Answer, Option
 from bench.readers.readings import (
+    OPTIONS,
     Choices,
     Claim,
     Reading,
     Readings,
     board_node,
+    is_node_name,
+    level_of,
     unnamed_node,
 )
-from bench.readers.tables import Caption, Column, Table, at, is_from_instrument
+from bench.readers.tables import SUMMARY, Caption, Column, Table, at, is_from_instrument
 
-OPTIONS = {Mode.DIFFERENTIAL: "--dm", Mode.COMMON_MODE: "--cm"}
-_SUMMARY = re.compile(r"dc|mean|average|avg|total|sum|min|max|median|st[a.d ]|expected|note", re.I)
+_FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]")  # as on a row whose voltages are empty
 
 
 class Found(NamedTuple):
@@ -78,7 +81,7 @@ class RowReader:
             if is_overload((cell := at(row, column.index)).text):
                 return self._leave_out(cell, f"{cell.text} is an instrument's mark for no reading")
         cell = at(row, self._first[Role.FREQUENCY].index)
-        if is_blank(cell.text) or _SUMMARY.match(cell.text):
+        if is_blank(cell.text) or SUMMARY.match(cell.text):
             return self._leave_out(cell, "the row has no frequency")
         self._frequency_hz = self._cells.frequency_hz(self._first[Role.FREQUENCY], cell)
         if not self._frequency_hz:
@@ -148,18 +151,26 @@ class RowReader:
             return []
         else:
             as_gain = f". If the column is already a gain, add --column gain={column.cell.column}"
-            raise self._cells.error(
+            level = level_of(mode) + (Option("--unit", "output=V"),) * (not output.has_unit)
+            gains = [self._cells.mapped(f"gain ({unit})", column) for unit in ("V/V", "dB")]
+            answers = [*self._inputs_among_outputs(), level, *(() if output.has_unit else gains)]
+            is_plain = len(self._outputs) < 3 or all(
+                is_node_name(each.heading.label, self._choices.board) for each in self._outputs
+            )
+            raise self._cells.question(
                 column.cell,
                 f"there is no input column beside {column.cell.text!r}. Name it with --column "
                 f"input=N, or give the level, as in {OPTIONS[mode]}-level 5mV"
                 + (as_gain if not output.has_unit else ""),
+                *(answers if is_plain else ()),
             )
         if not (fed.kind and output.kind) and {fed.kind, output.kind} & {"rms", "peak"}:
             side, vague = ("output", cell) if fed.kind else ("input", input_cell or cell)
-            raise self._cells.error(
+            raise self._cells.question(
                 vague,
                 f"one side is in V{fed.kind or output.kind}, and the {side} does not say. "
                 f"Add --unit {side}=Vpp, Vrms or Vpk",
+                *((Option("--unit", f"{side}=V{kind}"),) for kind in ("pp", "rms", "pk")),
             )
         gain = self._bounded(
             Gain(output.vpp / fed.vpp, input_vpp=fed.vpp), output.bound, mode, cell
@@ -167,6 +178,16 @@ class RowReader:
         sides = ((input_column, fed), (column, output))
         unitless = tuple(side for side, amplitude in sides if side and not amplitude.has_unit)
         return [Found(self._reading(column, mode, gain), unitless)]
+
+    def _inputs_among_outputs(self) -> list[Answer]:
+        """Of two channels, such as CH1 and CH2, either may have watched the input."""
+        pair = self._outputs if len(self._outputs) == 2 else []
+        if any(says_output(each.cell.text) or each.cell.meaning for each in pair):
+            return []
+        return [
+            self._cells.mapped("input", fed) + self._cells.mapped("output", output)
+            for fed, output in permutations(pair, 2)
+        ]
 
     def _input_phasor(self, column: Column, input_cell: Cell | None, mode: Mode) -> complex:
         if input_cell:
@@ -189,8 +210,10 @@ class RowReader:
         mode = self._mode(column)
         claim, number = self._claim(column, cell, mode), self._cells.ratio(column, cell)
         if number.value < 0 and not number.unit:
-            raise self._cells.error(
-                cell, f"{cell.text} could be in dB or inverted. Add --unit gain=dB or gain=V/V"
+            raise self._cells.question(
+                cell,
+                f"{cell.text} could be in dB or inverted. Add --unit gain=dB or gain=V/V",
+                *((Option("--unit", f"gain={unit}"),) for unit in ("dB", "V/V")),
             )
         is_db = number.unit == "dB"
         magnitude = 10 ** (number.value / 20) if is_db else abs(number.value) or number.step / 2
@@ -304,16 +327,19 @@ class RowReader:
         is_sweep = self._is_simulation or is_from_instrument(self._sheet) or self._cmrrs
         mode = mode_in(path.stem) or (Mode.DIFFERENTIAL if is_sweep else choices.assumed_mode)
         if not mode:
-            raise self._cells.error(
+            raise self._cells.question(
                 self._first[Role.FREQUENCY].cell,
                 "nothing tells whether this table is differential or common mode. Give the file "
                 "as --dm FILE or --cm FILE, or add a `mode` column of dm and cm",
+                (Option("--dm", str(path)),),
             )
         self._readings.notes.append(mode_note(path, mode))
         return mode
 
     def _filled(self, column: Column | None) -> Cell | None:
         cell = column and at(self._row, column.index)
+        if column and cell and self._outputs and column.heading.role in (Role.GAIN, Role.CMRR):
+            return None if is_blank(cell.text) or _FAILED_FORMULA.fullmatch(cell.text) else cell
         return cell if cell and not is_blank(cell.text) else None
 
     def _leave_out(self, cell: Cell, reason: str) -> list[Found]:

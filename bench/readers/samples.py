@@ -19,14 +19,15 @@ from bench.readers.grid import (
     Cell,
     Row,
     Sheet,
-    is_workbook,
     read_head,
     read_sheets,
     text_rows,
 )
-from bench.readers.headings import split_unit
+from bench.readers.headings import names_time, split_unit
 from bench.readers.numbers import Decimal, Notation, is_blank, is_number, is_unit, parse_unit
 from bench.readers.readings import NoMeasurementError
+from bench.readers.stamps import STAMP_HEADING, seconds_in, unwrapped
+from bench.readers.workbooks import is_workbook
 
 MOST_SAMPLES = 60_000_000
 MOST_CHANNELS = 64
@@ -72,13 +73,26 @@ def read_samples(path: Path, decimal: Decimal | None) -> Samples:
     cells = (cell for row in head.rows[first:] for cell in row)
     notation = Notation.of(cells, head.delimiter, decimal)
     line = head.rows[first][0].row
-    columns = None if head.name else _read_quickly(head, indices, line, notation)
+    stamp = _stamp_column(head.rows[first:], samples)
+    columns = (
+        None if head.name or stamp is not None else _read_quickly(head, indices, line, notation)
+    )
     if columns is None:
         rows = head.rows if head.name else text_rows(path, head.delimiter)
         rows = (row for row in rows if row[0].row >= line)
-        columns = _read_carefully(head, rows, indices, notation, samples)
+        columns = _read_carefully(head, rows, indices, notation, samples, stamp)
     samples.columns = columns
     return samples
+
+
+def _stamp_column(rows: list[Row], samples: Samples) -> int | None:
+    """Of the time of day, where the file has no better clock."""
+    if samples.interval_s or any(map(names_time, samples.headings)):
+        return None
+    stamps = Counter(
+        n for row in rows for n, cell in enumerate(row) if seconds_in(cell.text) is not None
+    )
+    return next((n for n, count in stamps.items() if count > 0.9 * len(rows)), None)
 
 
 def _text_at(row: Row, index: int) -> str:
@@ -209,9 +223,15 @@ def _read_quickly(
 
 
 def _read_carefully(
-    sheet: Sheet, rows: Iterable[Row], indices: list[int], notation: Notation, samples: Samples
+    sheet: Sheet,
+    rows: Iterable[Row],
+    indices: list[int],
+    notation: Notation,
+    samples: Samples,
+    stamp: int | None,
 ) -> list[Floats]:
     columns = [array("d") for _ in indices]
+    stamps_s = array("d")
     units = [split_unit(heading)[1] for heading in samples.headings]
     wordy: list[Cell] = []  # the rows without a number since the last sample
     problem, problem_count = "", 0
@@ -225,9 +245,11 @@ def _read_carefully(
                 problem or f"{sheet.where(cell)}: {cell.text[:40]!r} is not a sample. Remove it"
             )
             problem_count += 1
-            for column in columns:
+            for column in (*columns, stamps_s):
                 column.append(math.nan)
         wordy.clear()
+        stamp_s = None if stamp is None else seconds_in(_text_at(row, stamp))
+        stamps_s.append(math.nan if stamp_s is None else stamp_s)
         for position, cell in enumerate(cells):
             try:
                 columns[position].append(_value(cell, notation, position, units, samples))
@@ -246,7 +268,11 @@ def _read_carefully(
         samples.warnings.append(
             f"{sheet.where_row(wordy[0])}: left out the text after the samples."
         )
-    return [np.array(column) for column in columns]
+    if stamp is None:
+        return [np.array(column) for column in columns]
+    samples.headings.append(STAMP_HEADING)
+    samples.numbers.append(stamp + 1)
+    return [*map(np.array, columns), unwrapped(np.array(stamps_s))]
 
 
 def _value(

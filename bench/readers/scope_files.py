@@ -11,25 +11,24 @@ from bench.analysis.search import MOST_DISTORTION, FoundTone, NoToneError, find_
 from bench.analysis.tones import Tone
 from bench.circuit.design import Design
 from bench.model.board import STIMULUS
-from bench.model.errors import InputError
 from bench.model.measurement import Measurement
 from bench.model.mode import Mode
 from bench.model.record import Chart, Series
 from bench.readers.headings import mode_in
+from bench.readers.questions import Question, UnknownLayoutError
 from bench.readers.readings import (
+    OPTIONS,
     Choices,
     Reading,
     Readings,
-    UnknownLayoutError,
     channel_label,
     name_nodes,
 )
-from bench.readers.rows import OPTIONS, mode_note
+from bench.readers.rows import mode_note
 from bench.readers.sides import check_direction, sides_of
-from bench.readers.waveforms import Waveform
+from bench.readers.waveforms import SLOWEST_S, Waveform, time_units
 
 _CHART_BINS = 1000
-_SLOWEST_S = 0.5  # no scope samples a tone more slowly, so such times are not in seconds
 _BOARD_TOLERANCE = 0.005  # a tone this near to one of the board's frequencies is that one
 _ROUND_TOLERANCE = 5e-4
 
@@ -53,10 +52,11 @@ def read_capture(
     readings.warnings += waveform.warnings
     readings.notes += waveform.notes
     readings.simulated |= waveform.is_simulated
-    if waveform.unitless_time and waveform.interval_s >= _SLOWEST_S:
-        raise (InputError if waveform.has_named_time else UnknownLayoutError)(
+    if waveform.unitless_time and waveform.interval_s >= SLOWEST_S:
+        raise (Question if waveform.has_named_time else UnknownLayoutError)(
             f"{path}: its times have no unit, and are {waveform.interval_s:g} apart. Give their "
-            f'unit, as in --column "time (ms)={waveform.unitless_time}".'
+            f'unit, as in --column "time (ms)={waveform.unitless_time}".',
+            *time_units(waveform.unitless_time, waveform.interval_s),
         )
     mode = choices.mode or mode_in(place or path.stem) or Mode.DIFFERENTIAL
     stimulus, outputs = sides_of(waveform, path, choices, mode, readings)

@@ -7,6 +7,7 @@ from bench.model.board import STIMULUS
 from bench.model.errors import InputError
 from bench.model.mode import Mode
 from bench.readers.headings import Role, parse_heading
+from bench.readers.questions import Question, one_of
 from bench.readers.readings import Choices, Readings, channel_label, is_weak_name, node_called
 from bench.readers.waveforms import Waveform
 
@@ -42,9 +43,10 @@ def sides_of(
             or (_is_output(name, choices) and not is_weak_name(name, choices.board))
         ]
         if not outputs:
-            raise InputError(
+            raise Question(
                 f"{path}: no node is named as an output. Say which of {', '.join(names)} is, "
-                "with --column output=NAME."
+                "with --column output=NAME.",
+                *one_of("--column", "output", (name for name in names if name != stimulus)),
             )
     if stimulus:
         readings.notes.append(
@@ -83,9 +85,10 @@ def _input_among(
         return min(rest, key=lambda name: int(name[2:]))
     if len(candidates) == 1:
         return candidates[0]
-    raise InputError(
+    raise Question(
         f"{path}: nothing tells which of {', '.join(candidates or free)} is the input. Name it, "
-        "with --channel stimulus=NAME, or give its level with --dm-level or --cm-level."
+        "with --channel stimulus=NAME, or give its level with --dm-level or --cm-level.",
+        *one_of("--channel", STIMULUS, candidates or free),
     )
 
 

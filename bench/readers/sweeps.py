@@ -8,15 +8,17 @@ from bench.readers.cells import CellReader
 from bench.readers.columns import MEASURED, arrange, what_was_taken
 from bench.readers.grid import Sheet
 from bench.readers.headings import Role
-from bench.readers.mapping import not_understood
+from bench.readers.mapping import is_whole, not_understood
 from bench.readers.numbers import Notation, is_blank
+from bench.readers.questions import Question
 from bench.readers.readings import (
+    OPTIONS,
     Choices,
     Readings,
     chain_end,
     name_nodes,
 )
-from bench.readers.rows import OPTIONS, Found, RowReader
+from bench.readers.rows import Found, RowReader
 from bench.readers.tables import Table, at, find_tables
 from bench.readers.unitless import Unitless, check_unitless
 
@@ -24,12 +26,15 @@ from bench.readers.unitless import Unitless, check_unitless
 def read_sweeps(sheets: list[Sheet], choices: Choices, readings: Readings) -> None:
     path = sheets[0].path
     tables = [table for sheet in sheets for table in find_tables(sheet, readings) if table.rows]
+    if is_whole(choices.columns):
+        tables = [table for table in tables if any(c.cell.meaning for c in table.columns)]
     if not tables:
         raise InputError(f"{path} has no complete reading, only a header. Fill in its rows.")
     cells = (cell for table in tables for _, row in table.rows for cell in row)
     notation = Notation.of(cells, sheets[0].delimiter, choices.decimal)
     tables = _with_gains(
         [arrange(t, CellReader(t.sheet, notation, choices), choices, readings) for t in tables],
+        choices,
         readings,
     )
     labels = [column.heading.label for table in tables for column in table.having(*MEASURED)]
@@ -60,7 +65,7 @@ def read_sweeps(sheets: list[Sheet], choices: Choices, readings: Readings) -> No
             f"the other mode. Give it as {OPTIONS[found[0][1].reading.mode]}."
         )
     if not kept:
-        raise InputError(
+        raise Question(
             f"{path} has no complete reading. Each needs a frequency, and an input and an output "
             "or a gain. " + " ".join(readings.warnings[-1:])
         )
@@ -74,12 +79,12 @@ def read_sweeps(sheets: list[Sheet], choices: Choices, readings: Readings) -> No
     readings.gains += [each.reading for _, each in kept]
 
 
-def _with_gains(tables: list[Table], readings: Readings) -> list[Table]:
+def _with_gains(tables: list[Table], choices: Choices, readings: Readings) -> list[Table]:
     """A table of something else may stand beside them, unless it says that it is of a mode."""
     usable = [table for table in tables if table.having(*MEASURED)]
     for table in tables:
         if table.having(*MEASURED):
-            readings.notes += what_was_taken(table)
+            readings.notes += what_was_taken(table, choices)
             continue
         cells = [column.cell for column in table.columns]
         unknown = [column.cell for column in table.having(Role.OTHER, Role.INDEX)]

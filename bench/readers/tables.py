@@ -10,12 +10,15 @@ from bench.model.mode import Mode
 from bench.readers.grid import RELATION, SPACES, Cell, Row, Sheet
 from bench.readers.headings import Heading, Role, mode_in, parse_heading
 from bench.readers.numbers import is_blank, is_number, is_unit
+from bench.readers.questions import Question
 from bench.readers.readings import Readings
 
 _MEASURED = {Role.INPUT, Role.OUTPUT, Role.AMPLITUDE, Role.GAIN, Role.CMRR}
+SUMMARY = re.compile(r"dc|mean|average|avg|total|sum|min|max|median|st[a.d ]|expected|note", re.I)
 _STEP = re.compile(r"step information: *(.*?)(?: *\((?:step|run).*)?$", re.IGNORECASE)
 _INSTRUMENT = re.compile(
-    r"bode data|digilent waveforms|channel \d magnitude \(|bode ?100|\b(?:tr|trace )\d: gain"
+    r"bode data|digilent waveforms|channel \d magnitude \(|bode ?100|"
+    r"s21 \(db|\b(?:tr|trace )\d: gain"
 )
 _POST_GAIN = re.compile(
     rf"post.?amp\w*.gain\W+?((?:(?<![-=]){RELATION} ?)?\d[\d.,]*)\s*$", re.IGNORECASE
@@ -107,11 +110,13 @@ def heading_of(cell: Cell) -> Heading:
     if not cell.meaning:
         return own
     given = parse_heading(cell.meaning)
-    return replace(given, unit=given.unit or own.unit, is_ratio=own.is_ratio)
+    return replace(
+        given, unit=given.unit or own.unit, is_ratio=own.is_ratio, is_log=given.is_log or own.is_log
+    )
 
 
 def is_header(row: Row) -> bool:
-    if any(cell.meaning for cell in row) and not _has_numbers(row):
+    if any(cell.meaning for cell in row):
         return any(heading_of(cell).role is Role.FREQUENCY for cell in row)
     if is_number(row[0].text) or sum(is_number(cell.text) for cell in row if cell.text) > 1:
         return False
@@ -189,15 +194,24 @@ def _side_by_side(
     # A title for each mode on one row spans the columns up to the next.
     spans = next((found for row in above[::-1] if len(found := _mode_titles(row)) > 1), {})
     frequencies = [column.index for column in columns if column.heading.role is Role.FREQUENCY]
+    if chosen := [c.index for c in columns if c.index in frequencies and c.cell.meaning]:
+        columns, frequencies = _with_chosen(columns, frequencies, chosen), chosen
     edges = [0, *(n - _lead(columns, frequencies[0], n) for n in frequencies[1:]), len(header)]
     for left, right in pairwise(edges):
         table = Table(sheet, [_under(spans, c) for c in columns if left <= c.index < right])
         caption = Caption(mode_in(sheet.name))
         for row in [] if is_from_instrument(sheet) else above:
             caption = _read_caption(row, caption)
-        for row in body:
+        axis = table.having(Role.FREQUENCY)[0].index
+        for position, row in enumerate(body):
             if not any(cell.text for cell in row[left:right]):
                 continue
+            if table.rows and _starts_something_else(body, position, axis, table):
+                readings.warnings.append(
+                    f"{sheet.where_row(row[0])}: the table ends at {_text(row)[:60]!r}. The "
+                    f"{len(body) - position} row(s) from there on were left out."
+                )
+                break
             if _has_numbers(row):
                 table.rows.append((caption, row))
             elif (changed := _read_caption(row, caption)) != caption and len(
@@ -209,6 +223,36 @@ def _side_by_side(
                     f"{sheet.where_row(row[0])}: left out {_text(row)[:60]!r}, which has no number."
                 )
         yield table
+
+
+def _starts_something_else(body: list[Row], position: int, axis: int, table: Table) -> bool:
+    """Other headings over the table's columns, or remarks with numbers under its last row."""
+    row = body[position]
+    if not _is_word(at(row, axis).text) or _read_caption(row, Caption()) != Caption():
+        return False
+    is_spaced = table.sheet.delimiter == SPACES  # where any sentence has words in every column
+    headings = sum(_is_word(at(row, column.index).text) for column in table.columns)
+    below = body[position + 1 :]
+    is_followed = any(is_number(text) for text in (at(r, axis).text for r in below) if text)
+    if not is_followed:
+        return _has_numbers(row) and not SUMMARY.match(at(row, axis).text)
+    is_full = len(row) == len(below[0]) and not row[0].text.startswith("#")
+    return headings > 1 and not _has_numbers(row) and (is_full or not is_spaced)
+
+
+def _is_word(text: str) -> bool:
+    """And no number with a slip in it."""
+    return not (is_blank(text) or is_number(text) or re.match(r"\w?\W*\d{2}|\W*\d", text))
+
+
+def _with_chosen(columns: list[Column], frequencies: list[int], chosen: list[int]) -> list[Column]:
+    """What stands behind another frequency belongs to that, unless the user named it."""
+
+    def is_apart(column: Column) -> bool:
+        owner = max((n for n in frequencies if n <= column.index), default=frequencies[0])
+        return owner not in chosen and not column.cell.meaning
+
+    return [column.unused() if is_apart(column) else column for column in columns]
 
 
 def _lead(columns: list[Column], first: int, frequency: int) -> int:
@@ -243,17 +287,16 @@ def _read_caption(row: Row, caption: Caption) -> Caption:
 def _check_widths(sheet: Sheet, header: Row, body: list[Row], readings: Readings) -> None:
     width = max((len(row) for row in body if _has_numbers(row)), default=len(header))
     if sheet.delimiter == SPACES and any(heading_of(c).role in _MEASURED for c in header[width:]):
-        raise InputError(
+        raise Question(
             f"{sheet.where_row(header[0])}: {len(header)} words stand over {width} columns, and "
-            "nothing tells which belong together. Give the columns by number, as in --column "
-            "frequency=N,input=N,output=N."
+            "nothing tells which belong together. Give the columns by number, with --column."
         )
     for row in body:
         extra = [cell for cell in row[len(header) :] if cell.text]
         if not extra or not _has_numbers(row):
             continue
         if sheet.delimiter in (",", " ") and is_number(extra[0].text):
-            raise InputError(
+            raise Question(
                 f"{sheet.where(extra[0])}: {extra[0].text!r} is beyond the header's "
                 f"{len(header)} columns. If a number such as 1,000 or 0,5 was split, write it as "
                 "1000 or 0.5. Otherwise give the column a heading."

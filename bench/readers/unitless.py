@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from bench.model.errors import InputError
 from bench.model.mode import Mode
 from bench.readers.grid import Sheet
 from bench.readers.headings import Role
+from bench.readers.questions import Option, Question
 from bench.readers.readings import Choices, Reading, Readings
 from bench.readers.tables import Column
 
@@ -44,14 +44,20 @@ def check_unitless(found: Iterable[Unitless], choices: Choices, readings: Readin
         options = f"--unit {first}={other}{also}"
         start = f"{sheet.where(column.cell)}: {column.cell.text!r} has no unit, and"
         fix = f"Put units in the headings, or add {options} or --unit {first}={unit}{also}."
+        answers = [
+            tuple(Option("--unit", pair) for pair in f"{first}={each}{also}".split(","))
+            for each in ((other, unit) if choices.board else (unit, other))
+        ]
         if not fits:
-            raise InputError(f"{start} in {unit} it gives an implausible gain of {peak:.4g}. {fix}")
+            cause = f"{start} in {unit} it gives an implausible gain of {peak:.4g}."
+            raise Question(f"{cause} {fix}", *answers)
         # A ratio sinks towards 0 in the stop band, where dB would turn negative.
         sinks = sum(each.reading.gain.magnitude < 1 for each in curve) > 1
         least_db = max(20 * math.log10(low or 1), _LEAST_TELLING_DB)
         fits_in_db = mode == Mode.DIFFERENTIAL and least_db < peak < 20 * math.log10(high)
         if is_gain and fits_in_db and not sinks:
-            raise InputError(f"{start} a gain of {peak:.4g} could be in dB or a ratio. {fix}")
+            cause = f"{start} a gain of {peak:.4g} could be in dB or a ratio."
+            raise Question(f"{cause} {fix}", *answers)
         readings.warnings.append(
             f"{sheet.path}: {column.cell.text!r} has no unit, so it was read in {unit}. "
             f"{options} changes that."

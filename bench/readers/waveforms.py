@@ -16,10 +16,13 @@ from bench.readers.gaps import even_out, looks_like_times, without_gaps
 from bench.readers.headings import is_time, split_unit
 from bench.readers.mapping import meanings_by_number
 from bench.readers.numbers import Decimal, Unit, is_unit, parse_unit
-from bench.readers.readings import IGNORE, ColumnMap, UnknownLayoutError
+from bench.readers.questions import RATE, Answer, UnknownLayoutError
+from bench.readers.questions import columns as mapped_as
+from bench.readers.readings import IGNORE, ColumnMap
 from bench.readers.samples import Samples, read_samples
 
 LARGEST_BYTES = 4_000_000_000
+SLOWEST_S = 0.5  # no scope samples a tone more slowly, so such times are not in seconds
 _INDEX = {"sample", "samples", "index", "n", "nr", "no", "sequence", "point", "points"}
 _SPICE_PROBE = re.compile(r"(?i)(v|i[bcdegsx]?)\((.{2,})\)")
 _UNNAMED: tuple[list[str], ...] = ([], ["x"])
@@ -41,6 +44,7 @@ class Waveform:
     unitless_time: int | None = None  # the column of times that were only assumed to be seconds
     has_named_time: bool = True
     is_simulated: bool = False
+    gaps_s: tuple[tuple[float, float], ...] = ()  # where the record has no samples
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,7 @@ def read_waveform(
     rate_hz: float | None = None,
     decimal: Decimal | None = None,
     columns: ColumnMap = (),
+    may_have_gaps: bool = False,
 ) -> Waveform:
     """`rate_hz` is for a file without times. Where the file has them too, it overrides them."""
     path = Path(path)
@@ -76,7 +81,7 @@ def read_waveform(
     refuse_foreign(path)
     reader = reader_of(path)
     samples = reader(path) if reader else read_samples(path, decimal)
-    return _waveform(path, samples, _columns(path, samples, columns), rate_hz)
+    return _waveform(path, samples, _columns(path, samples, columns), rate_hz, may_have_gaps)
 
 
 def _columns(path: Path, samples: Samples, mapped: ColumnMap) -> list[_Column]:
@@ -110,7 +115,7 @@ def _columns(path: Path, samples: Samples, mapped: ColumnMap) -> list[_Column]:
 
 
 def _waveform(
-    path: Path, samples: Samples, columns: list[_Column], rate_hz: float | None
+    path: Path, samples: Samples, columns: list[_Column], rate_hz: float | None, may_have_gaps: bool
 ) -> Waveform:
     channels: dict[str, Floats] = {}
     units, chosen = {}, []
@@ -141,12 +146,15 @@ def _waveform(
     if clock and samples.interval_s and clock.values[0] > _EPOCH_S and not clock.is_chosen:
         clock = None
     interval_s, start_s, unitless_time = samples.interval_s, samples.start_s, None
+    gaps_s: list[tuple[float, float]] = []
     if clock:
         times_s = clock.values * _seconds_per_count(path, clock)
         interval_s = float(times_s[-1] - times_s[0]) / (len(times_s) - 1)
         if not rate_hz:
             start_s = float(times_s[0])
-            interval_s = even_out(path, times_s, channels, samples.warnings)
+            interval_s = even_out(
+                path, times_s, channels, samples.warnings, gaps_s if may_have_gaps else None
+            )
             is_stated = samples.interval_s and abs(interval_s / samples.interval_s - 1) < 0.01
             if not (_unit(path, clock).base or is_stated or clock.values[0] > _EPOCH_S):
                 unitless_time = clock.number
@@ -163,12 +171,14 @@ def _waveform(
     if not interval_s and strange:
         raise UnknownLayoutError(
             f"{path}: {strange[0].title} rises evenly, but is not understood as a time. If it is "
-            f'one, give it with its unit, as in --column "time (s)={strange[0].number}".'
+            f'one, give it with its unit, as in --column "time (s)={strange[0].number}".',
+            *time_units(strange[0].number, interval=float(np.diff(strange[0].values).mean())),
         )
     if not interval_s or not 0 < interval_s < math.inf:
         raise UnknownLayoutError(
             f"{path} has no time column and states no sample rate. Give the rate at which it was "
-            "sampled with --rate HZ" + (", or --column time=N." if len(columns) > 1 else ".")
+            "sampled with --rate HZ" + (", or --column time=N." if len(columns) > 1 else "."),
+            RATE,
         )
     return Waveform(
         interval_s,
@@ -181,7 +191,15 @@ def _waveform(
         unitless_time,
         has_named_time=not clock or bool(rate_hz or clock.unit_text or clock.words not in _UNNAMED),
         is_simulated=samples.is_simulated,
+        gaps_s=tuple(gaps_s),
     )
+
+
+def time_units(number: int, interval: float, slowest_s: float = SLOWEST_S) -> list[Answer]:
+    """Those in which samples this far apart could be of a tone or an ECG."""
+    scales = {"s": 1, "ms": 1e-3, "us": 1e-6}
+    units = [unit for unit, scale in scales.items() if interval * scale <= slowest_s][:2]
+    return [mapped_as(f"time ({unit})={number}") for unit in units]
 
 
 def _unit(path: Path, column: _Column) -> Unit:

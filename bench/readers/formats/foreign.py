@@ -7,11 +7,11 @@ from bench.config.text import read_start
 from bench.model.errors import InputError
 
 _FROM_SCOPE = "Save the waveform as CSV, on the scope or in its maker's PC software"
-_FROM_SPREADSHEET = "Open it, and save it as xlsx or CSV"
 _PICTURE = "a picture", "Save the numbers behind it as CSV"
 _ARCHIVE = "an archive", "Unpack it, and give the file or the folder inside"
+_MANY_PORTS = "a Touchstone file of over two ports", "Save the two that matter as .s2p"
 _BY_START = {
-    b"\xd0\xcf\x11\xe0": ("an old or a locked Excel file", "Save it as xlsx or CSV"),
+    b"<Qucs Dataset": ("a Qucs dataset", "Select the graph there, and export it as CSV"),
     b"\x89PNG": _PICTURE,
     b"\xff\xd8\xff": _PICTURE,
     b"GIF8": _PICTURE,
@@ -29,9 +29,7 @@ _BY_START = {
     b"version https://git-lfs": ("only a Git LFS pointer", "Get the file with `git lfs pull`"),
 }
 _BY_SUFFIX = {
-    ".ods": ("an OpenDocument spreadsheet", _FROM_SPREADSHEET),
     ".numbers": ("an Apple Numbers spreadsheet", "Open it, and export it as xlsx or CSV"),
-    ".xlsb": ("a binary Excel workbook", _FROM_SPREADSHEET),
     ".docx": ("a Word document", "Copy its table into a spreadsheet, and save that as xlsx or CSV"),
     ".wfm": ("a scope's own waveform file", _FROM_SCOPE),
     ".trc": ("a scope's own waveform file", _FROM_SCOPE),
@@ -44,7 +42,9 @@ _BY_SUFFIX = {
     ".dcm": ("a DICOM file", "Export the ECG as CSV or EDF"),
     ".qraw": ("a QSPICE result", "Export the traces as CSV from its waveform viewer"),
     ".asc": ("an LTspice schematic", "Simulate it, and give the .raw file that LTspice writes"),
-    ".s2p": ("a Touchstone file", "Export S21 as CSV, with its frequency, dB and phase"),
+    ".s1p": ("a Touchstone file of one port", "Measure S21, and save it as .s2p"),
+    ".s3p": _MANY_PORTS,
+    ".s4p": _MANY_PORTS,
     ".atr": ("a WFDB annotation file", "Give the record's .hea file"),
 }
 

@@ -9,10 +9,19 @@ import numpy as np
 
 from bench.config.text import read_start
 from bench.model.errors import InputError
+from bench.model.mode import Mode
 from bench.readers.grid import MOST_ROWS, Cell, Sheet
 from bench.readers.headings import Role, label_of, parse_heading
 from bench.readers.mapping import listed, meanings_by_number
-from bench.readers.readings import IGNORE, Choices, NoMeasurementError, is_weak_name, node_called
+from bench.readers.questions import Question, one_of
+from bench.readers.readings import (
+    IGNORE,
+    Choices,
+    NoMeasurementError,
+    is_weak_name,
+    level_of,
+    node_called,
+)
 from bench.readers.samples import Samples
 
 _LARGEST_BYTES = 500_000_000
@@ -93,8 +102,10 @@ def _meanings(plot: Plot, path: Path, choices: Choices) -> dict[int, str]:
     elif not outputs and len(nodes) == 1 and driven.isdisjoint(nodes):
         outputs = list(nodes)
     elif not outputs:
-        raise InputError(
-            f"{path}: no node is clearly the output. Name one with --column output=NAME. {known}"
+        free = [plot.voltages[n] for n in nodes if not _is_flat(plot.values[:, n - 1])]
+        raise Question(
+            f"{path}: no node is clearly the output. Name one with --column output=NAME. {known}",
+            *one_of("--column", "output", free),
         )
     if Role.INPUT in roles or choices.levels_vpp:
         return given | dict.fromkeys(outputs, "")
@@ -106,9 +117,12 @@ def _meanings(plot: Plot, path: Path, choices: Choices) -> dict[int, str]:
     }
     is_balanced = any((a / b).real < 0 for a in sources.values() for b in sources.values())
     if is_balanced or len(inputs) > 1 or (not inputs and len(set(sources.values())) != 1):
-        raise InputError(
+        likely = [] if is_balanced else [plot.voltages[n] for n in inputs or sources]
+        raise Question(
             f"{path}: no single node is clearly the input. Name it with --column input=NAME, or "
-            f"give the AC amplitude between the inputs, with --dm-level or --cm-level. {known}"
+            f"give the AC amplitude between the inputs, with --dm-level or --cm-level. {known}",
+            *one_of("--column", "input", likely),
+            level_of(choices.mode or Mode.DIFFERENTIAL),
         )
     return {[*inputs, *sources][0]: "input"} | given | dict.fromkeys(outputs, "")
 
