@@ -4,12 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.analysis.tones import Fit
+from bench.model.arrays import Floats
 from instruments.roles import Trace
 
 _FLAT_STEPS = 3.5  # a rail, with the scope's noise on it
 _LEAST_SHARE = 0.004
 _LEAST_SWING_STEPS = 25
 _SQUARE_SHARE = 0.35  # of the samples at one end; a sine has a fifth at most
+_PILE_UP = 8.0  # the top of a sine holds 2.4 times the samples of the band below it
+_LEAST_VISITS = 2
 
 
 def is_clipped(trace: Trace, fit: Fit, is_kept: NDArray[np.bool_]) -> bool:
@@ -23,6 +26,8 @@ def is_clipped(trace: Trace, fit: Fit, is_kept: NDArray[np.bool_]) -> bool:
         at_end = side * volts > (side * volts).max() - _FLAT_STEPS * step_v
         if at_end.mean() > _SQUARE_SHARE and abs(fit.tones_v).max() > swing_v / 2:
             return True
+        if residual_v.std() < volts.std() / 2 and _keeps_hitting_a_rail(side * volts, step_v):
+            return True  # clipped hum is all harmonics of the mains, so the fit follows it
         if at_end.mean() > _LEAST_SHARE:
             beyond_v = -side * residual_v[at_end]
             overshoot_v = float(np.quantile(beyond_v, 0.9))
@@ -30,3 +35,11 @@ def is_clipped(trace: Trace, fit: Fit, is_kept: NDArray[np.bool_]) -> bool:
             if is_rare_elsewhere and overshoot_v > 2 * step_v + 0.01 * swing_v:
                 return True
     return False
+
+
+def _keeps_hitting_a_rail(volts: Floats, step_v: float) -> bool:
+    """Again and again, which a level that settles does not."""
+    bands = (volts.max() - volts) // (2 * _FLAT_STEPS * step_v)
+    at_top = (bands == 0)[(bands == 0) | (bands > 1)]
+    visits = np.count_nonzero(at_top[1:] & ~at_top[:-1])
+    return bool(visits >= _LEAST_VISITS and at_top.sum() > _PILE_UP * np.sum(bands == 1))
