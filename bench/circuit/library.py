@@ -26,7 +26,7 @@ _PACKAGES = {
 
 class Chip(Model):
     kind: Literal["opamp", "inamp", "fbamp", "ad8232"]
-    also: tuple[str, ...] = ()  # other names
+    also: tuple[str, ...] | dict[str, str] = ()  # other names, perhaps each with its package
     package: str = ""  # single, dual, quad, or its pins from the first on
     source: str = ""  # of the figures
     figures: dict[str, Any] = {}
@@ -37,6 +37,10 @@ class Chip(Model):
         if self.kind == "inamp" and "rf" not in self.figures | self.estimates:
             raise ValueError('an in-amp needs rf among its figures, as in { rf = "25k" }')
         return self
+
+    @property
+    def has_checked_gain(self) -> bool:
+        return not self.estimates.keys() & {"rf", "g0"}
 
     @property
     def pins(self) -> tuple[str, ...]:
@@ -54,7 +58,7 @@ class Library:
 
     def find(self, label: str) -> Chip | None:
         """By the longest name that starts the label: TL072CDR is a TL072, and TL0720 is not."""
-        label = re.sub(r"^(U|IC)_", "", label.strip().upper())
+        label = re.sub(r"^(U|IC)_|(?<=^OP)-", "", label.strip().upper())
         names = [name for name in self._chips if re.match(rf"{re.escape(name)}(?!\d)", label)]
         return self._chips[max(names, key=len)] if names else None
 
@@ -74,9 +78,13 @@ def _read(path: Path) -> dict[str, Chip]:
     chips: dict[str, Chip] = {}
     for name, content in read_toml(path).items():
         chip = validate(Chip, content, f"{path}: {name}")
-        try:
-            device_of(chip.model(f"{path}: {name}"))
-        except CircuitError as error:
-            raise InputError(f"{path}: {name}: {error}.") from None
-        chips |= {each.upper(): chip for each in (name, *chip.also)}
+        others = (
+            chip.also if isinstance(chip.also, dict) else dict.fromkeys(chip.also, chip.package)
+        )
+        for each, package in ({name: chip.package} | others).items():
+            chips[each.upper()] = chip.model_copy(update={"package": package})
+            try:
+                device_of(chips[each.upper()].model(f"{path}: {each}"))
+            except CircuitError as error:
+                raise InputError(f"{path}: {each}: {error}.") from None
     return chips

@@ -27,6 +27,9 @@ def gain_with(chip, gain_ohm):
         ("INA333", 100e3 / 99, 100),
         ("AD620ANZ", 499, 100),
         ("AD8220", 2610, 19.93),
+        ("INA114AP", 505.1, 100),
+        ("AD627", 2100, 100.24),
+        ("AD8226", 249, 199.4),
         ("AD621", 1e12, 10),
         ("AD621", 4420, 20.05),
         ("AD621", 0, 100),
@@ -47,6 +50,7 @@ def test_an_in_amp_with_a_divider_agrees_with_ngspice_and_its_formula(ngspice):
 def test_a_longer_number_is_another_chip():
     assert Library().find("lm358dr") == Library().find("LM2904")
     assert Library().find("LM3580") is None
+    assert [len(Library().find(name).pins) for name in ("LM358", "LM324")] == [8, 14]
 
 
 def test_a_user_adds_a_chip_beside_the_schematic():

@@ -61,7 +61,7 @@ def test_a_board_file_takes_a_schematic_as_saved(name):
     board = board_of(name, FORMATS[name][0]())
     assert gain_of(board) == pytest.approx(EXPECTED, rel=1e-3)
     *_, amplifier = [part for part in circuit_of(board).parts if part.name.startswith("XU1")]
-    assert (amplifier.high_v, amplifier.gain_bandwidth_hz) == (7.5, 3e6)
+    assert (amplifier.high_v, amplifier.gain_bandwidth_hz) == (7.5, 3.4e6)
 
 
 def test_what_is_beside_the_signal_path_is_listed():

@@ -140,3 +140,8 @@ def test_a_single_supply_without_a_reference_is_offered_a_bias():
     lines = "V1 in 0 AC 1\nXU1 in f out opamp vmin=0 vmax=5\nR1 out f 9k\nR2 f 0 1k"
     assert "--set bias=0.25V --common bias" in drafted(lines).findings.questions[0]
     assert not drafted(lines, values={"bias": "0.25V"}, common="bias").findings.questions
+
+
+def test_a_gain_formula_that_nobody_checked_is_shown():
+    draft = drafted("V1 a b AC 1\nXU1 a b g h 0 out AD8422\nR1 g h 1k")
+    assert "taken as 1 + 19.8 kΩ/RG, which has not been checked" in draft.findings.remarks[0]

@@ -90,7 +90,8 @@ def _by_number(pins: Sequence[Pin], chip: Chip | None) -> list[Wiring]:
     nets = {pin.number: pin.net for pin in pins}
     roles = {str(number): role for number, role in enumerate(chip.pins if chip else (), start=1)}
     needed = {number for number, role in roles.items() if role != UNUSED_PIN}
-    if not needed or not needed <= nets.keys() <= roles.keys():
+    exposed_pad = {str(len(roles) + 1), "EP", "PAD"}
+    if not needed or not needed <= nets.keys() <= roles.keys() | exposed_pad:
         return []
     wired = {roles[number]: nets[number] for number in needed}
     supplies = {role: wired.pop(role) for role in SUPPLY_PINS if role in wired}

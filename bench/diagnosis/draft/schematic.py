@@ -161,6 +161,13 @@ class Schematic:
                 f"The {name} is not in the library, and is taken as a usual op-amp. "
                 "Its figures are under [models]."
             )
+        elif (chip := self._library.find(name)) and not chip.has_checked_gain:
+            least, ohms = guess.model.g0 or 1, 2 * (guess.model.rf or 0)
+            rest = f"{quantity(least * ohms, 'Ω')}/RG" if ohms else f"{least:g}·R2/R1"
+            remarks.append(
+                f"The gain of the {name} is taken as {least:g} + {rest}, which has not been "
+                "checked against its data sheet. If that differs, change rf and g0 under [models]."
+            )
         if not guess.has_named_pins:
             remarks.append(
                 f"The pins of the {name} are taken as {', '.join(guess.model.pins or ())}. "
