@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
-from bench.circuit.elements import Amplifier, Circuit, Element, Part
+from bench.circuit.elements import Amplifier, Circuit, Element
 from bench.circuit.ports import DIFFERENTIAL, Ports
-from bench.circuit.reach import SURVEY_HZ, Reach, driven_nodes, output_of
+from bench.circuit.reach import SURVEY_HZ, Reach, driven_nodes, output_of, stiffened
 from bench.model.arrays import Complexes
 from bench.model.board import GROUND
 
@@ -14,7 +13,6 @@ FAINT = 1e-3  # a gain below this is no signal
 _THE_OUTPUT = r"v?_?o(ut(put)?)?"
 _AN_OUTPUT = r"(?![a-z]+\d+[a-h]?_\w*out$).*out.*|v?o"  # U1_OUT is only named after a pin
 _LEG_DRIVE = r"(.*_)?(d?rld?|drl|leg|shield|guard)(_.*)?"
-_STIFF_OHM = 1e-3  # not zero, since outputs may be drawn in parallel
 _LEAST_INFLUENCE = 0.02
 
 
@@ -23,11 +21,11 @@ def is_called_output(node: str) -> bool:
 
 
 class Flow:
-    """`reach` has no output resistances, through which a signal would seem to flow backward."""
+    """`reach` is that of the `stiffened` circuit."""
 
     def __init__(self, circuit: Circuit, inputs: Sequence[str], common: str) -> None:
         self.circuit, self.inputs, self.common = circuit, inputs, common
-        stiff = Circuit(tuple(map(_stiffened, circuit.parts)))
+        stiff = stiffened(circuit)
         self.reach = Reach(stiff, inputs, common)
         self.driven = driven_nodes(circuit)
         self._nodes = circuit.nodes
@@ -57,25 +55,24 @@ class Flow:
         live = [node for node in live if node not in barred]
         nodes = self._amplified(live)
         marked = [node for node in nodes if node in terminals or is_called_output(node)]
-        last = self._last_stages(nodes)
-        tails = {stage: self._tail(stage, nodes, marked) for stage in last or [""]}
-        ends = [end for end in tails.values() if end]
+        tails = {
+            stage: self._tail(stage, nodes, marked, terminals)
+            for stage in self._last_stages(nodes) or [""]
+        }
+        ends = [tail[0] for tail in tails.values() if tail]
         # A connector or a label outranks what merely comes last.
         ranked = [node for node in live if re.fullmatch(_THE_OUTPUT, node)]
         ranked += [end for end in ends if end in marked]
         if len(ends) == 1:
             ranked += self._earlier_output(ends[0], [n for n in marked if n in terminals])
-        ranked += ends + marked
-        if not ranked:
+        if not (ranked := ranked + ends + marked):
             return []
         output = ranked[0]
         # A rival has a signal of its own, or carries the output's further on.
-        rivals = [node for node in ranked if node in ends or not self._leads_to(node, output)]
-        rivals += [
-            stage for stage in last if stage in terminals and not self._is_like(stage, output)
-        ]
+        rivals = [node for tail in tails.values() for node in tail]
+        rivals += [node for node in ranked if not self._leads_to(node, output)]
         if output in marked or is_called_output(output):
-            helpers = {end for stage, end in tails.items() if self._feeds_back(stage)}
+            helpers = {n for stage, tail in tails.items() if self._feeds_back(stage) for n in tail}
             rivals = [node for node in rivals if node not in helpers or node in terminals]
         rivals = [node for node in rivals if not re.fullmatch(_LEG_DRIVE, node)]
         return [*dict.fromkeys([output, *rivals])]
@@ -142,20 +139,31 @@ class Flow:
         chain = [n for n in chain if self.reach.peak(end) <= 1.001 * self.reach.peak(n)]
         return sorted(terminals or chain, key=lambda node: -len(self.upstream(node)))[:1]
 
-    def _tail(self, stage: str, nodes: Sequence[str], marked: Collection[str]) -> str:
-        """The far end of the passive parts that follow an amplifier, or else the input."""
+    def _tail(
+        self, stage: str, nodes: Sequence[str], marked: Collection[str], terminals: Collection[str]
+    ) -> list[str]:
+        """Where the passive parts behind a stage, or else behind the input, could be said to end.
+
+        Without a mark, a filter cannot be told from a load, so there are two answers.
+        """
         passive = [
             node
             for node in nodes
             if node not in self.driven and (not stage or stage in self.upstream(node))
         ]
         hops = self._hops(stage or self.inputs[0], passive)
-        joined = [node for node in passive if node in hops]
+        joined = sorted((node for node in passive if node in hops), key=lambda node: -hops[node])
         outer = [node for node in joined if not self._feeds_an_amplifier(node)]
         chosen = [node for node in outer if node in marked]
         if stage not in marked:
-            chosen = chosen or [node for node in joined if node in marked] or outer
-        return max(chosen, key=hops.__getitem__, default=stage)
+            chosen = chosen or [node for node in joined if node in marked]
+        if chosen:
+            is_rival = stage in terminals and not self._is_like(stage, chosen[0])
+            return chosen[:1] + [stage] * is_rival
+        if stage in terminals:
+            return [stage]
+        ends = [stage, *outer[:1]] if stage in marked else [*outer[:1], stage]
+        return [end for end in ends if end]
 
     def _feeds_an_amplifier(self, node: str) -> bool:
         return any(self.reach.influence(node, each) > _LEAST_INFLUENCE for each in self.driven)
@@ -177,9 +185,3 @@ class Flow:
     def _is_probeable(self, node: str) -> bool:
         is_plain = re.fullmatch(r"[\w+\-/]+", node, re.ASCII)
         return bool(is_plain) and node not in (GROUND, *self.inputs)
-
-
-def _stiffened(part: Part) -> Part:
-    if isinstance(part, Amplifier):
-        return replace(part, output_ohm=min(part.output_ohm, _STIFF_OHM))
-    return part

@@ -10,7 +10,7 @@ from bench.circuit.deck import Deck
 from bench.circuit.elements import SHORT_OHM, Amplifier, Circuit, CircuitError, Element, Part
 from bench.circuit.lines import is_stimulus
 from bench.circuit.netlist import supply_levels_v
-from bench.circuit.reach import Reach, driven_nodes
+from bench.circuit.reach import Reach, driven_nodes, stiffened
 from bench.circuit.schematics.kinds import ENTRANCES
 from bench.circuit.schematics.remarks import PCB_TITLE
 from bench.model.board import GROUND
@@ -76,7 +76,7 @@ class _Search:
         supplies: Collection[str],
         terminals: Mapping[str, str],
     ) -> None:
-        self._circuit = circuit
+        self._circuit = stiffened(circuit)
         self._sources = signal_sources(netlist, circuit)
         others = [part for part in circuit.parts if part not in self._sources]
         held = supply_levels_v(others)
@@ -127,8 +127,8 @@ class _Search:
         singles = [(n,) for n in self._live([n for n in self._free if re.fullmatch(_SINGLE, n)])]
         tiers: list[Sequence[Option]] = [
             [pair for pair in named if {*pair} <= {*terminals}],
-            named,
             self._pairs(terminals),
+            named,
             self._pairs([node for (node,) in singles]),
             [(node,) for node in terminals] if terminals[1:] and self._outputs else [],
             [single for single in singles if single[0] in terminals],
@@ -140,9 +140,9 @@ class _Search:
             first, *rivals = sorted(
                 options, key=lambda each: (each not in singles, -self._stages_reached(each))
             )
-            return Inputs(
-                self._with_leg(first), rivals, "several nodes could be inputs" * bool(rivals)
-            )
+            first = self._with_leg(first)
+            rivals += self._ahead_of(first, [*terminals, *self._live(self._loose)])
+            return Inputs(first, rivals, "several nodes could be inputs" * bool(rivals))
         spare = self._live(self._loose + self._steady)
         if guesses := self._pairs(spare) or [(node,) for node in spare]:
             return Inputs(guesses[0], guesses[1:], "no source, connector or label marks the inputs")
@@ -179,6 +179,14 @@ class _Search:
             rivals,
             doubt if named + pairs else "it has several signal sources",
         )
+
+    def _ahead_of(self, option: Option, ends: Sequence[str]) -> list[Option]:
+        """A label such as IN+ may sit behind the board's first filter, and not at its edge."""
+        reach = self._reach(option)
+        if reach is None or all(node in ends for node in option):
+            return []
+        ahead = [n for n in dict.fromkeys(ends) if n not in option and reach.peak(n) > _FAINT]
+        return self._pairs(ahead) or [(node,) for node in ahead]
 
     def _with_leg(self, option: Option) -> Option:
         return (*option, "ll") if option == ("la", "ra") and "ll" in self._free else option

@@ -1,6 +1,7 @@
 """Where a signal gets to in a circuit, with every amplifier taken to be between its rails."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from bench.model.board import GROUND
 
 SURVEY_HZ = np.geomspace(1, 3e4, 19)
 _STIFF_OHM = 1e-6
+_LEAST_OUTPUT_OHM = 1e-3  # not zero, since outputs may be drawn in parallel
 
 
 def output_of(part: Part) -> str | None:
@@ -27,6 +29,18 @@ def driven_nodes(circuit: Circuit) -> list[str]:
     """The outputs that a probe can reach, which those inside a chip are not."""
     outputs = dict.fromkeys(filter(None, map(output_of, circuit.parts)))
     return [node for node in outputs if "." not in node and node != GROUND]
+
+
+def stiffened(circuit: Circuit) -> Circuit:
+    """Without output resistances, through which a signal would seem to flow backward."""
+    return Circuit(
+        tuple(
+            replace(part, output_ohm=min(part.output_ohm, _LEAST_OUTPUT_OHM))
+            if isinstance(part, Amplifier)
+            else part
+            for part in circuit.parts
+        )
+    )
 
 
 class Reach:

@@ -33,12 +33,13 @@ def find_common(circuit: Circuit, inputs: Sequence[str]) -> str:
     """Ground, unless that would drive an amplifier into a rail, as on a single supply."""
     reach, buffered = Reach(circuit, inputs), driven_nodes(circuit)
     named = [node for node in circuit.nodes if re.search("ref|mid|half|bias|gnd|cm|vg", node)]
-    others = [*sorted(named, key=lambda node: node not in buffered), *buffered]
+    others = [*sorted(named, key=lambda node: node not in buffered)]
+    others += [*supply_levels_v(circuit.parts), *buffered]
     others += [
         node for part in circuit.parts if isinstance(part, Amplifier) for node in part.nodes[:1]
     ]
     scores = {}
-    for node in dict.fromkeys([GROUND, *others, *supply_levels_v(circuit.parts)]):
+    for node in dict.fromkeys([GROUND, *others]):
         # A reference carries no signal, in either mode.
         is_still = node == GROUND or (
             reach.peak(node) * (1 + reach.leakage(node)) < 0.3

@@ -25,6 +25,7 @@ _LABEL_PREFIXES = {
     "C": ("[mUuNnPp]", "[Ff]"),
     "L": ("[mUuNn]", "[Hh]"),
 }
+_CYRILLIC = {"Ом": "Ω", "мк": "u", "\u041c": "M", "к": "k", "н": "n", "п": "p", "Ф": "F"}
 _PACKAGES = ("0201", "0402", "0603", "0805", "1206", "1210", "2010", "2512")
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
@@ -63,6 +64,7 @@ def parse_label(text: str, kind: str) -> float | None:
     that has no value, or that could mean two.
     """
     label = unicodedata.normalize("NFKC", text[:100]).replace("μ", "u")
+    label = re.sub("|".join(_CYRILLIC), lambda found: _CYRILLIC[found[0]], label)
     label = re.sub(r"(?<=\d),(?=\d\d?(?!\d)\s?[a-zA-Z](?<![Vv]))", ".", label)  # 4,7k
     label = re.sub(r"(?i)\s?(ohms?|Ω)", "Ω", label)
     label = re.sub(r"(?i)(?<=\d) (?=(meg|[kmunpr])[fhΩ]?(?![\w%]))", "", label)

@@ -145,3 +145,15 @@ def test_a_single_supply_without_a_reference_is_offered_a_bias():
 def test_a_gain_formula_that_nobody_checked_is_shown():
     draft = drafted("V1 a b AC 1\nXU1 a b g h 0 out AD8422\nR1 g h 1k")
     assert "taken as 1 + 19.8 kΩ/RG, which has not been checked" in draft.findings.remarks[0]
+
+
+def test_a_label_behind_the_input_filter_is_not_taken_for_the_input_unasked():
+    lines = "C1 a in+ 1u\nC2 b in- 1u\nR1 in+ 0 1meg\nR2 in- 0 1meg\n"
+    draft = drafted(lines + "XU1 in+ in- g h 0 out inamp\nR3 g h 1k")
+    assert "could also be fed at a,b" in draft.findings.questions[0]
+
+
+@pytest.mark.parametrize("stage", ["n5", "amp_out"])
+def test_a_filter_that_could_be_a_load_is_asked_about(stage):
+    lines = f"V1 in 0 AC 1\nXU1 in {stage} {stage} opamp\nR1 {stage} z 100\nC1 z 0 100n"
+    assert "The output could also be" in drafted(lines).findings.questions[0]

@@ -60,15 +60,12 @@ def read_layout(text: str) -> list[Component]:
                 is_output=pad.first("pintype").word().startswith("output"),
             )
         pins.pop("", None)  # a hole
-        components.append(
-            Component(
-                fields.get("reference", ""),
-                fields.get("value", ""),
-                footprint.word().rpartition(":")[2],
-                tuple(pins.values()),
-                "dnp" not in footprint.first("attr").words,
-            )
-        )
+        reference, value = fields.get("reference", ""), fields.get("value", "")
+        # A resistor may well stand on a capacitor's footprint.
+        is_passive = len(pins) == 2 and re.fullmatch(r"[RCL]\d+", reference)
+        symbol = "" if is_passive else footprint.word().rpartition(":")[2]
+        is_fitted = "dnp" not in footprint.first("attr").words
+        components.append(Component(reference, value, symbol, tuple(pins.values()), is_fitted))
     return components
 
 

@@ -25,7 +25,7 @@ _REGULATORS = (
 # These only listen to a signal: microcontrollers and converters.
 _DIGITAL = (
     r".*(ATMEGA|ATTINY|ATSAM|STM32|ESP-?(32|12|8266)|PIC\d\d|RP2[03]\d\d|NRF5|MSP430|CH32|"
-    r"ARDUINO|TEENSY|XIAO|NUCLEO|FEATHER|PICO\b)|ADS[178]\d|MCP3\d{3}|ADC|PCM18"
+    r"ARDUINO|TEENSY|XIAO|NUCLEO|FEATHER|PICO\b)|ADS[178]\d|MCP3\d{3}|ADC|PCM[12]\d"
 )
 
 

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 
 from bench.circuit.elements import Amplifier, Element, designator
 from bench.circuit.flow import FAINT, Flow
+from bench.circuit.library import FILE_NAME
 from bench.circuit.reach import Reach
 from bench.circuit.signal_path import SignalPath
 from bench.diagnosis.draft.findings import Choices, Findings
@@ -25,6 +26,11 @@ def account(path: SignalPath, schematic: Schematic, choices: Choices, findings: 
     floating = _floating_inputs(path, schematic)
     findings.questions += [*(_open_ends(path, schematic) | floating).values()][:_MOST_NAMED]
     _account_for_amplifiers(path, schematic, choices, findings)
+    if unknown := [name for name in schematic.strangers if name.startswith(("U", "IC"))]:
+        findings.remarks.append(
+            f"If {listed(unknown[:_MOST_NAMED], 'or')} is an op-amp or an in-amp, give its kind "
+            f"and package in a {FILE_NAME} beside the schematic."
+        )
     if len(path.flow.inputs) == 1 and any("." in each.name for each in path.amplifiers):
         findings.remarks.append(
             "Only one input is driven, so CMRR is not measured. If the board has two, draw the "
@@ -55,6 +61,8 @@ def _account_for_amplifiers(
         )
     if choices.output or (findings.is_output_open and not bridges(flow, schematic)):
         return
+    if not flow.driven and any(why.startswith("chip") for why in findings.passed_over.values()):
+        findings.ask_for_output("None of the chips is known as an amplifier.", output)
     silent = [part for part in aside if not flow.has_signal(part.nodes[2])]
     # With the inputs named and an output marked, the rest is another channel.
     missed = [_names(silent)] * bool(
