@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bench.analysis.impedance import input_impedance_ohm as input_impedance_ohm
+    from bench.analysis.leads import matching as matching
+    from bench.analysis.leads import signed as signed
+    from bench.analysis.leads import weights as weights
     from bench.analysis.measurements import cmrr as cmrr
     from bench.analysis.measurements import corners as corners
     from bench.analysis.measurements import gains as gains
@@ -63,12 +66,15 @@ _HOMES = {
     "gains": "bench.analysis.measurements",
     "input_impedance_ohm": "bench.analysis.impedance",
     "load": "bench.engine.saved_run",
+    "matching": "bench.analysis.leads",
     "nominal": "bench.model.uncertain",
     "procedure": "bench.engine.procedures",
     "rejection_db": "bench.model.response",
     "run": "bench.engine.api",
+    "signed": "bench.analysis.leads",
     "spurious": "bench.analysis.measurements",
     "stage_gains": "bench.analysis.measurements",
+    "weights": "bench.analysis.leads",
 }
 __all__ = list(_HOMES)
 

@@ -1,8 +1,11 @@
 """What several procedures have in common."""
 
+from collections.abc import Callable
 from typing import Any
 
-from bench import Declaration, Mode, Preview, Run
+from bench import Declaration, Key, Mode, Preview, Run
+
+WEIGHT_TOLERANCE = 0.05
 
 
 def board_frequencies_hz(preview: Preview) -> tuple[float, ...]:
@@ -19,7 +22,7 @@ def both_modes(preview: Preview) -> list[Mode]:
 
 def drive_count(preview: Preview) -> int:
     """How often a test is repeated to reach every output."""
-    return len(set(map(preview.board.drive, preview.board.outputs)))
+    return len(preview.drives())
 
 
 def input_gains(run: Run) -> dict[str, Any]:
@@ -37,6 +40,46 @@ def labelled(label: str, node: str, run: Run) -> str:
     return f"{label} ({node})" if len(run.board.outputs) > 1 else label
 
 
+def around_the_weight(preview: Preview, key: Key) -> tuple[float, float]:
+    wanted = preview.board.weights(str(key.node)).get(key.condition, 0.0)
+    return wanted - WEIGHT_TOLERANCE, wanted + WEIGHT_TOLERANCE
+
+
+def leads_with_a_limit(kind: str) -> Callable[[Preview], list[str]]:
+    """A match is owed only where it is limited: a lead may have no other to be compared with."""
+
+    def leads(preview: Preview) -> list[str]:
+        board = preview.board
+        return [
+            node
+            for node in board.leads
+            if any(limit.names(Key(kind, node), board.outputs) for limit in board.limits)
+        ]
+
+    return leads
+
+
+def further_electrodes(preview: Preview, node: str) -> list[str]:
+    """A station that is worked by hand measures no weights in a sweep."""
+    return preview.board.further_electrodes(node) if preview.covers_bands else []
+
+
+LEADS = [
+    *(
+        Declaration(name, title, unit, at=leads_with_a_limit(name))
+        for name, title, unit in [
+            ("gain_match_percent", "Gain, from the median lead's", "%"),
+            ("phase_match_deg", "Phase, from the median lead's", "°"),
+        ]
+    ),
+    Declaration(
+        "lead_weight",
+        "The lead's share of an electrode",
+        at=lambda preview: preview.board.outputs,
+        conditions_at=further_electrodes,
+        limits=around_the_weight,
+    ),
+]
 CORNERS = [
     Declaration("corner_low_hz", "Lower corner (-3 dB)", "Hz", at="outputs", is_magnitude=True),
     Declaration("corner_high_hz", "Upper corner (-3 dB)", "Hz", at="outputs", is_magnitude=True),
@@ -68,4 +111,5 @@ RESPONSE = [
             ("a_cm", "Common-mode gain", "V/V"),
         ]
     ),
+    *LEADS,
 ]

@@ -1,4 +1,15 @@
-from bench import Mode, Preview, Run, cmrr, corners, gains, procedure, stage_gains
+from bench import (
+    Mode,
+    Preview,
+    Run,
+    cmrr,
+    corners,
+    gains,
+    matching,
+    procedure,
+    stage_gains,
+    weights,
+)
 from procedures._shared import RESPONSE, both_modes, drive_count, has_two_inputs
 
 
@@ -12,3 +23,4 @@ def freq_response(run: Run) -> None:
     """Differential gain, common-mode gain and CMRR of every stage, from sines."""
     response = run.sweep(Mode.DIFFERENTIAL, Mode.COMMON_MODE)
     run.judge(stage_gains(response), gains(response), corners(response), cmrr(response))
+    run.judge(matching(response), weights(response))

@@ -1,19 +1,21 @@
 import math
 
-from uncertainties import ufloat
-
-from bench import Declaration, InputError, Key, Measurement, Mode, Preview, Run, nominal, procedure
-
-TOLERANCE = 0.05
+from bench import (
+    Declaration,
+    InputError,
+    Measurement,
+    Mode,
+    Preview,
+    Run,
+    nominal,
+    procedure,
+    signed,
+)
+from procedures._shared import around_the_weight
 
 
 def leads(preview: Preview) -> list[str]:
     return preview.board.outputs
-
-
-def around_the_weight(preview: Preview, key: Key) -> tuple[float, float]:
-    wanted = preview.board.weights(str(key.node)).get(key.condition, 0.0)
-    return wanted - TOLERANCE, wanted + TOLERANCE
 
 
 def needs(preview: Preview) -> list[Mode]:
@@ -46,24 +48,19 @@ def lead_weighting(run: Run) -> None:
     }
     curves = {}
     for stage in (stage for stage in board.stages if stage.node in board.outputs):
-        signed = {}
-        for name in board.inputs:
-            gain = gains[name][stage.node]
-            is_inverted = gain.phase_rad is not None and math.cos(nominal(gain.phase_rad)) < 0
-            size = ufloat(0, gain.magnitude / 2) if gain.is_bound else gain.magnitude
-            signed[name] = -size if is_inverted else size
+        seen = {name: signed(gains[name][stage.node]) for name in board.inputs}
         weights = board.weights(stage.node)
         # Against the lead's strongest electrode, the scope's gain error cancels.
         strongest = max(weights, key=lambda name: abs(weights[name]))
-        unit = signed[strongest] / weights[strongest]
+        unit = seen[strongest] / weights[strongest]
         if stage.weights and nominal(unit) < 0:
             unit = -unit  # a lead that is upside down must show it
         percent = 100 * unit * math.copysign(1, nominal(unit)) / board.nominal_gain(stage.node)
         run.judge(Measurement(f"lead_gain_percent.{stage.node}", percent))
         if gains[strongest][stage.node].is_bound:
             continue
-        shares = [signed[name] / unit for name in board.inputs]
-        shares[board.inputs.index(strongest)] = nominal(signed[strongest] / unit)
+        shares = [seen[name] / unit for name in board.inputs]
+        shares[board.inputs.index(strongest)] = nominal(seen[strongest] / unit)
         if all(abs(nominal(share - shares[0])) < 0.02 for share in shares):
             raise InputError(
                 f"{stage.node} responds alike to every electrode, so the fixture did not change "

@@ -63,9 +63,10 @@ def mains_rejection(run: Run) -> None:
     board = run.board
     watched = {node: watched_node(run, node) for nodes in run.drives().values() for node in nodes}
     wanted = {
-        (output, f): run.gains(board.drive(output), f, [node], reuse=True)[node]
-        for output, node in watched.items()
+        (node, f): gain
+        for mode, outputs in run.drives().items()
         for f in FREQUENCIES_HZ
+        for node, gain in run.gains(mode, f, [watched[n] for n in outputs], reuse=True).items()
     }
     curves = {}
     for mode, name, is_as_used in cases(run):
@@ -74,7 +75,7 @@ def mains_rejection(run: Run) -> None:
         for output, node in watched.items():
             weight_db, rejections = 20 * math.log10(board.driven_weight(output)), []
             for frequency_hz in FREQUENCIES_HZ:
-                gain, leak = wanted[output, frequency_hz], leaks[frequency_hz][node]
+                gain, leak = wanted[node, frequency_hz], leaks[frequency_hz][node]
                 rejections.append(
                     Measurement(
                         f"{kind}.{name}.{frequency_hz:g}Hz",

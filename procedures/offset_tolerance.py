@@ -16,6 +16,7 @@ from bench import (
     nominal,
     procedure,
 )
+from procedures._shared import drive_count, labelled
 
 STANDARD_V, MOST_V = 0.3, 0.5
 LEVEL_UNCERTAINTY = 0.005  # how far a generator's amplitude moves with its offset (k = 1)
@@ -52,21 +53,34 @@ def dc_coupled_nodes(preview: Preview) -> list[str]:
         (Mode.OFFSET, _sine(preview, STANDARD_V)),
         (Mode.OFFSET, _ramp(STANDARD_V)),
     ],
-    takes_s=lambda preview: 70 * preview.time_constant_s + 20,
+    takes_s=lambda preview: drive_count(preview) * (70 * preview.time_constant_s + 20),
 )
 def offset_tolerance(run: Run) -> None:
     """Gain under electrode offset, the offset that saturates a stage, and the recovery time."""
     if not run.responds():
         return
+    coupled = dc_coupled_nodes(run)
+    for drive, nodes in run.drives([*dict.fromkeys([*run.board.outputs, *coupled])]).items():
+        mode = Mode.OFFSET.on(drive.electrode_numbers)
+        try:
+            run.require(mode)
+        except InputError as reason:
+            run.warn(f"The offset does not reach {', '.join(nodes)}. {reason}")
+            continue
+        outputs = [node for node in nodes if node in run.board.outputs]
+        _test(run, drive, mode, outputs, [node for node in nodes if node in coupled])
+
+
+def _test(run: Run, drive: Mode, mode: Mode, outputs: list[str], coupled: list[str]) -> None:
+    """`mode` puts the offset on the electrodes of `drive`."""
     board, frequency_hz = run.board, run.board.reference_hz
-    outputs = _reached(run, board.outputs)
     if not outputs:
-        return
+        return _find_saturation(run, mode, coupled)
 
     @cache
     def settled(offset_v: float, division_v: float = 0.0) -> dict[str, Wave]:
         return run.capture(
-            Mode.OFFSET,
+            mode,
             _sine(run, offset_v),
             max(4 / frequency_hz, 1),
             nodes=outputs,
@@ -75,15 +89,15 @@ def offset_tolerance(run: Run) -> None:
         )
 
     usual_vpp = {n: wave.distortion(frequency_hz).output_vpp for n, wave in settled(0).items()}
-    for node, gain in run.gains(Mode.DIFFERENTIAL, frequency_hz, outputs, reuse=True).items():
+    for node, gain in run.gains(drive, frequency_hz, outputs, reuse=True).items():
         share = nominal(usual_vpp[node] / board.levels.differential / gain.magnitude)
         if not 0.7 < share < 1.4:
             raise InputError(
                 f"Without an offset, the offset mode gives {share:.0%} of the differential mode's "
                 "gain. Check its 10:1 divider, and that no relay is stuck."
             )
-    _find_saturation(run)
-    _time_recovery(run, outputs)
+    _find_saturation(run, mode, coupled)
+    _time_recovery(run, mode, outputs)
 
     errors = {node: {0.0: 0.0} for node in outputs}
     for offset_v in dict.fromkeys([STANDARD_V, _most_v(run), -STANDARD_V, -_most_v(run)]):
@@ -102,7 +116,7 @@ def offset_tolerance(run: Run) -> None:
         for node, own in errors.items()
     }
     run.plot(
-        "Gain under offset",
+        labelled("Gain under offset", ", ".join(outputs), run),
         "Offset (mV)",
         "Gain error (%)",
         curves,
@@ -110,22 +124,11 @@ def offset_tolerance(run: Run) -> None:
     )
 
 
-def _reached(run: Run, nodes: list[str]) -> list[str]:
-    """The fixture puts the offset on the first input. What does not use that stays unmeasured."""
-    reached = [node for node in nodes if run.board.drive(node) == Mode.DIFFERENTIAL]
-    if others := [node for node in nodes if node not in reached]:
-        run.warn(
-            f"The offset goes to {run.board.inputs[0]}, which does not reach {', '.join(others)}. "
-            "To test such a lead, use a board file that has one of its electrodes first."
-        )
-    return reached
-
-
-def _find_saturation(run: Run) -> None:
-    nodes, most_v = _reached(run, dc_coupled_nodes(run)), _most_v(run)
+def _find_saturation(run: Run, mode: Mode, nodes: list[str]) -> None:
     if not nodes:
         return
-    waves = run.capture(Mode.OFFSET, _ramp(most_v), 2, nodes=nodes)
+    most_v = _most_v(run)
+    waves = run.capture(mode, _ramp(most_v), 2, nodes=nodes)
     for node, wave in waves.items():
         name, knee_v = f"saturation_offset_v.{node}", wave.saturation_v()
         if knee_v is None:
@@ -133,13 +136,14 @@ def _find_saturation(run: Run) -> None:
         else:
             run.judge(Measurement(name, knee_v))
     curves = {node: wave.transfer() for node, wave in waves.items()}
-    run.plot("Output against offset", "Offset (V)", "Output (V)", curves)
+    title = labelled("Output against offset", ", ".join(nodes), run)
+    run.plot(title, "Offset (V)", "Output (V)", curves)
 
 
-def _time_recovery(run: Run, outputs: list[str]) -> None:
+def _time_recovery(run: Run, mode: Mode, outputs: list[str]) -> None:
     frequency_hz = run.board.reference_hz
     waves = run.capture(
-        Mode.OFFSET,
+        mode,
         _sine(run, STANDARD_V),
         max(7 * run.time_constant_s, 40 / frequency_hz, 5),
         nodes=outputs,
@@ -152,7 +156,8 @@ def _time_recovery(run: Run, outputs: list[str]) -> None:
         else:
             run.judge(Measurement("recovery_s", recovery_s, node=node))
     curves = {node: wave.thinned() for node, wave in waves.items()}
-    run.plot("Recovery from +300 mV", "Time (s)", "Output (V)", curves)
+    title = labelled("Recovery from +300 mV", ", ".join(outputs), run)
+    run.plot(title, "Time (s)", "Output (V)", curves)
 
 
 def _most_v(run: Run) -> float:

@@ -6,9 +6,11 @@ from bench import (
     cmrr,
     corners,
     gains,
+    matching,
     procedure,
     spurious,
     stage_gains,
+    weights,
 )
 from procedures._shared import RESPONSE, both_modes, drive_count, has_two_inputs
 
@@ -25,4 +27,4 @@ def production(run: Run) -> None:
     """All of freq_response, and distortion, from one multitone capture in each mode."""
     response = run.multitone(Mode.DIFFERENTIAL, Mode.COMMON_MODE)
     run.judge(stage_gains(response), gains(response), corners(response), cmrr(response))
-    run.judge(spurious(response))
+    run.judge(spurious(response), matching(response), weights(response))

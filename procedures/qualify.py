@@ -1,6 +1,7 @@
 from bench import SIGNAL, Level, Mode, Preview, Procedure, Run, procedure
 from procedures._shared import both_modes, has_two_inputs
 from procedures.bandwidth import bandwidth
+from procedures.crosstalk import crosstalk, crosstalk_hz, has_crosstalk
 from procedures.dc_gain import dc_gain
 from procedures.distortion import distortion
 from procedures.ecg_playback import ecg_playback
@@ -16,14 +17,14 @@ from procedures.offset_tolerance import offset_tolerance
 
 # In the order that enters each fixture mode once.
 TESTS = [freq_response, bandwidth, distortion, ecg_playback, impulse, dc_gain, noise]
-TESTS += [input_impedance, lead_weighting, mains_rejection, offset_tolerance]
+TESTS += [input_impedance, lead_weighting, crosstalk, mains_rejection, offset_tolerance]
 FOR_ANY_AMPLIFIER = [freq_response, bandwidth, distortion, dc_gain]
 
 
 def tests(preview: Preview) -> list[Procedure]:
     """A board with one input is no ECG amplifier. It gets those tests only if it asks for them."""
     if has_two_inputs(preview):
-        return TESTS
+        return [test for test in TESTS if test is not crosstalk or has_crosstalk(preview)]
     board = preview.board
     return [
         test
@@ -48,10 +49,11 @@ def qualify(run: Run) -> None:
         run.note("The board carries too little signal, so the other tests were not made.")
         return
     _measure_ahead(run)
+    leaking_hz = [crosstalk_hz(run)] if crosstalk in waiting else []
     for test in waiting:
         if test is input_impedance and lead_weighting in waiting:
             for number in range(2, len(run.board.inputs) + 1):
-                for frequency_hz in (run.board.reference_hz, *IMPEDANCE_HZ):
+                for frequency_hz in (run.board.reference_hz, *IMPEDANCE_HZ, *leaking_hz):
                     run.gains(Mode.electrode(number), frequency_hz, reuse=True)
         test(run)
 

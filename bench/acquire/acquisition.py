@@ -13,7 +13,7 @@ from bench.acquire.multitone import Multitone
 from bench.acquire.survey import Survey, SweepPlan
 from bench.acquire.sweep import Sweeper, cost_s
 from bench.acquire.waves import WaveAnalyser, WaveRequest
-from bench.acquire.wiring import Route, check_wiring, routes_for
+from bench.acquire.wiring import Route, check_wiring, routes_for, with_weighing
 from bench.analysis.bands import bands_of
 from bench.analysis.wave import Wave
 from bench.model.capture import Spans
@@ -183,14 +183,22 @@ class Acquisition:
             first = [multitone.stimulus(route.mode)] if multitone else []
             self._expect(route, [*first, *chain(*plans[route.mode].values())])
         response = Response.of(self.board)
-        for route in self._analyser.wiring.tour(routes):
-            mode, responses = route.mode, [response]
+        if covers_bands:
+            routes = with_weighing(self._analyser.instruments.station, self.board, routes)
+        for stop in self._analyser.wiring.tour(routes):
+            mode, responses = stop.mode, [response]
+            route = stop._replace(nodes=[n for n in stop.nodes if not self._is_weighed(n, stop)])
+            self._weigh([node for node in stop.nodes if node not in route.nodes], mode, response)
+            if not route.nodes:
+                continue
             if route.filed_under in (Mode.DIFFERENTIAL, Mode.COMMON_MODE):
                 responses.append(self._response)
             survey = Survey(
                 self._analyser, self._sweeper, route, responses, self._progress, self._listener.note
             )
-            if multitone and not survey.play(multitone, self._spans) and multitone.gives_points:
+            is_dead = multitone and not survey.play(multitone, self._spans)
+            # Of several leads, the live ones are still measured.
+            if multitone and is_dead and multitone.gives_points and not self.board.leads:
                 self._listener.note(
                     "A stage is dead or saturated, so the other tests were skipped."
                 )
@@ -199,6 +207,20 @@ class Acquisition:
             if covers_bands:
                 survey.cover_bands()
         return response
+
+    def _is_weighed(self, node: str, route: Route) -> bool:
+        return route.filed_under == Mode.DIFFERENTIAL and not self.board.is_driven(node, route.mode)
+
+    def _weigh(self, nodes: list[str], mode: Mode, response: Response) -> None:
+        """One short sine gives these leads' shares of the electrode that is being driven."""
+        if not nodes:
+            return
+        reference_hz = self.board.reference_hz
+        stimuli = self._plan(mode, [reference_hz], None)[reference_hz]
+        gains = self._sweeper.spot(Route(mode, nodes, mode), reference_hz, stimuli)
+        for node, gain in gains.items():
+            [number] = self.board.driven_electrodes(node, mode)
+            response.shares[node, self.board.inputs[number - 1]] = gain
 
     def _routes(self, modes: Sequence[Mode]) -> list[Route]:
         usable = list(dict.fromkeys(map(Mode, modes)))

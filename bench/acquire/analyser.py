@@ -232,7 +232,7 @@ class GainAnalyser:
     def is_dead(self, mode: Mode, estimate: Estimate) -> bool:
         """Whether some node that should carry a clear signal shows none, or is on its rails."""
         for node, gains in estimate.gains.items():
-            if mode != self.design.board.drive(node):
+            if not self.design.board.is_driven(node, mode):
                 continue
             expected = abs(self.design.differential(node, list(gains)))
             bounds = [g.magnitude if g.is_bound else math.inf for g in gains.values()]

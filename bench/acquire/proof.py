@@ -19,7 +19,7 @@ def prove_common_mode(analyser: GainAnalyser) -> bool:
     design, board, source = analyser.design, analyser.design.board, analyser.source
     if analyser.instruments.fixture.driven_inputs > 1:
         return True  # without a switch, both modes take the same wires
-    if Mode.UNBALANCED not in analyser.instruments.station.fixture.modes:
+    if not analyser.instruments.station.fixture.offers(Mode.UNBALANCED):
         return False
     level_vpp = min(source.level_vpp(Mode.COMMON_MODE), board.levels.differential / IMBALANCE)
     tone_hz = beside_mains(board.reference_hz, analyser.mains_hz)[0]
@@ -29,7 +29,7 @@ def prove_common_mode(analyser: GainAnalyser) -> bool:
         analyser.wiring.placements, key=lambda p: p is not analyser.wiring.placement
     )
     for placement in placements:
-        if nodes := [node for node in placement if board.drive(node) == Mode.DIFFERENTIAL]:
+        if nodes := [node for node in placement if board.driven_electrodes(node, Mode.UNBALANCED)]:
             analyser.wiring.place(placement)
             break
     between = Sine(tone_hz, level_vpp * IMBALANCE)

@@ -119,7 +119,7 @@ class Source:
 
     def _check_maxima(self, mode: Mode, waveform: Waveform) -> None:
         name, max_offset_v = self._board_name, self._levels.max_offset
-        if mode == Mode.OFFSET:
+        if mode.kind == Mode.OFFSET:
             if max_offset_v is None:
                 raise InputError(
                     f"Board {name} needs levels.max_offset for this test: the most DC that may "

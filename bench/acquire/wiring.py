@@ -7,8 +7,9 @@ from bench.acquire.fixtures import fixture_kind
 from bench.acquire.instruments import StationInstruments
 from bench.config.station import Station
 from bench.model.board import STIMULUS, Board
+from bench.model.drives import fewest_drives, weighing_drives
 from bench.model.errors import InputError
-from bench.model.mode import WIRING, Mode
+from bench.model.mode import Mode
 
 Placement = dict[str, int]  # the nodes that are probed at once, with their channels
 
@@ -29,20 +30,35 @@ class Stop(NamedTuple):
 
 
 def routes_for(station: Station, board: Board, modes: Sequence[Mode]) -> list[Route]:
-    """A lead that does not use the first input gets its differential gain from another.
+    """Each lead gets its differential gain from its own electrode, several at once if they can.
 
-    Where the fixture cannot drive that input, the lead is left out.
+    Where the fixture cannot drive that electrode, the lead is left out.
     """
     check_wiring(station, board.nodes, modes)
-    routes = []
+    fixture, routes = station.fixture, []
     for mode in modes:
-        drives = {n: board.drive(n) if mode == Mode.DIFFERENTIAL else mode for n in board.nodes}
-        routes += [
-            Route(drive, [node for node in drives if drives[node] == drive], mode)
-            for drive in station.fixture.modes
-            if drive in drives.values()
-        ]
+        drives = {mode: board.nodes}
+        if mode == Mode.DIFFERENTIAL:
+            drives = fewest_drives(board, board.nodes, fixture.offers, fixture.relays)
+        routes += [Route(drive, nodes, mode) for drive, nodes in drives.items()]
     return routes
+
+
+def with_weighing(station: Station, board: Board, routes: Sequence[Route]) -> list[Route]:
+    """Leads with further electrodes are also probed while each of those is driven."""
+    driving = {r.mode: r.nodes for r in routes if r.filed_under == Mode.DIFFERENTIAL}
+    added = weighing_drives(board, station.fixture.offers, driving) if driving else {}
+    return (
+        [
+            *(
+                Route(mode, [*driving.get(mode, ()), *added.get(mode, ())], Mode.DIFFERENTIAL)
+                for mode in driving | added
+            ),
+            *(route for route in routes if route.filed_under != Mode.DIFFERENTIAL),
+        ]
+        if added
+        else list(routes)
+    )
 
 
 def check_wiring(station: Station, nodes: Sequence[str], modes: Sequence[Mode]) -> None:
@@ -54,8 +70,8 @@ def check_wiring(station: Station, nodes: Sequence[str], modes: Sequence[Mode]) 
                 f"Add `{node} = 2`; nodes that share a channel are probed in turn."
             )
     for mode in modes:
-        if mode not in station.fixture.modes:
-            lack = fixture_kind(station.fixture).lacks_mode.format(f"{mode} ({WIRING[mode]})")
+        if not station.fixture.offers(mode):
+            lack = fixture_kind(station.fixture).lacks_mode.format(f"{mode} ({mode.wiring})")
             raise InputError(f"Station {station.name}: {lack}")
 
 

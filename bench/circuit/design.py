@@ -25,6 +25,8 @@ def small_signal(board: Board, circuit: Circuit) -> SmallSignal:
 class Design:
     def __init__(self, board: Board) -> None:
         self.board = board
+        self._rows = {node.lower(): row for row, node in enumerate(board.nodes)}
+        self._solved: dict[float, Complexes] = {}  # by frequency; then by input and stage
         try:
             circuit = circuit_of(board)
             self.model = small_signal(board, circuit) if circuit else None
@@ -41,18 +43,29 @@ class Design:
         self.settling_s = 9 * max((t for t in constants_s if t <= _SHORTEST_TRANSIENT_S), default=0)
 
     def gains(self, mode: str, node: str, frequencies_hz: Sequence[float]) -> Complexes:
-        mode, board, nodes = Mode(mode), self.board, [node.lower()]
-        electrode = mode.electrode_number - 1
+        mode, board = Mode(mode), self.board
+        driven = [number - 1 for number in mode.electrode_numbers]
         if self.model is None:
-            weight = board.weights(node).get(board.inputs[electrode], 0)
+            weight = sum(board.weights(node).get(board.inputs[index], 0) for index in driven)
             gain = board.nominal_gain(node) * (1 / _ASSUMED_CMRR if mode.is_common else weight)
             return np.full(len(frequencies_hz), gain, complex)
+        by_input = self._by_input(self.model, node.lower(), frequencies_hz)
         if mode.is_common:
-            return np.asarray(self.model.common_mode(nodes, frequencies_hz)[0])
-        if electrode or len(board.inputs) > 2 or any(stage.weights for stage in board.stages):
-            # One electrode is driven, and the others are grounded.
-            return np.asarray(self.model.gains(nodes, frequencies_hz)[electrode, 0])
-        return np.asarray(self.model.differential(nodes, frequencies_hz)[0])
+            return np.asarray(by_input.sum(axis=0))
+        if driven != [0] or len(board.inputs) != 2 or any(s.weights for s in board.stages):
+            return np.asarray(by_input[driven].sum(axis=0))  # the other electrodes are grounded
+        return np.asarray((by_input[0] - by_input[1]) / 2)
+
+    def _by_input(
+        self, model: SmallSignal, node: str, frequencies_hz: Sequence[float]
+    ) -> Complexes:
+        """One solution at a frequency serves every stage and electrode, so it is kept."""
+        if node not in self._rows or not len(frequencies_hz):
+            return np.asarray(model.gains([node], frequencies_hz)[:, 0])
+        if new_hz := [f for f in dict.fromkeys(frequencies_hz) if f not in self._solved]:
+            solved = model.gains(list(self._rows), new_hz).transpose(2, 0, 1)
+            self._solved |= zip(new_hz, solved, strict=True)
+        return np.array([self._solved[f][:, self._rows[node]] for f in frequencies_hz]).T
 
     def differential(self, node: str, frequencies_hz: Sequence[float]) -> Complexes:
         """A node's gains in the mode that gives it its differential signal."""

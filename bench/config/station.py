@@ -144,6 +144,7 @@ class FixtureSection(Model):
     switch: Annotated[str, _driver_of("switch", MANUAL, NO_SWITCH)] = MANUAL
     port: str | None = None
     relays: dict[Mode, Relays] = {}
+    selector: Relays = ()  # one relay for each electrode, which is closed to choose it
     probe_relays: dict[str, Relays] = {}  # those that connect each node to its shared channel
     channel_match: Annotated[Fraction, Field(gt=0)] | None = None  # only without a switch
 
@@ -153,10 +154,21 @@ class FixtureSection(Model):
 
     @property
     def modes(self) -> list[Mode]:
-        """The modes that this fixture offers."""
+        """Those that it offers, without the groups that a selector or an operator can add."""
+        return [mode for mode in dict.fromkeys([*self.relays, *Mode]) if self.offers(mode)]
+
+    def offers(self, mode: Mode) -> bool:
         if self.switch == NO_SWITCH:
-            return [Mode.DIFFERENTIAL, Mode.COMMON_MODE]
-        return list(self.relays if self.has_relays else Mode)
+            return mode in (Mode.DIFFERENTIAL, Mode.COMMON_MODE)
+        return not self.has_relays or self.relays_for(mode) is not None
+
+    def relays_for(self, mode: Mode) -> Relays | None:
+        if not self.selector:
+            return self.relays.get(mode)
+        circuit = self.relays.get(mode.on([1]))
+        if circuit is None or mode.electrode_number > len(self.selector):
+            return None
+        return (*circuit, *(self.selector[number - 1] for number in mode.electrode_numbers))
 
     @model_validator(mode="before")
     @classmethod
@@ -176,15 +188,17 @@ class FixtureSection(Model):
         if self.channel_match is not None and self.switch != NO_SWITCH:
             raise ValueError(f'channel_match is for switch = "{NO_SWITCH}" only. Remove it')
         if not self.has_relays:
-            if self.probe_relays:
-                raise ValueError("probe_relays needs a relay board. Name it with `switch`")
+            for key in ("probe_relays", "selector"):
+                if getattr(self, key):
+                    raise ValueError(f"{key} needs a relay board. Name it with `switch`")
             return self
         if not (self.port and self.relays):
             raise ValueError(f'switch = "{self.switch}" needs `port` and `relays`')
         _check_reachable("switch", self.port, self.switch)
         if not _are_distinct(self.relays.values()):
             raise ValueError("relays: two modes close the same relays. Each needs its own set")
-        for_modes = all_relays(self.relays.values())
+        self._check_selector()
+        for_modes = all_relays([*self.relays.values(), self.selector])
         for_probes = all_relays(self.probe_relays.values())
         if shared := for_modes & for_probes:
             raise ValueError(f"relay {min(shared)} is in both relays and probe_relays. Use another")
@@ -195,6 +209,16 @@ class FixtureSection(Model):
                 f"They are numbered from {known[0]} to {known[-1]}"
             )
         return self
+
+    def _check_selector(self) -> None:
+        for mode in self.relays if self.selector else ():
+            if mode.electrode_numbers != (1,):
+                raise ValueError(
+                    f"relays: the selector makes {mode} from {mode.on([1])}. Remove it"
+                )
+        for relay in self.selector:
+            if self.selector.count(relay) > 1 or relay in all_relays(self.relays.values()):
+                raise ValueError(f"selector: relay {relay} is used twice. Each electrode needs one")
 
 
 def all_relays(patterns: Iterable[Relays]) -> set[int]:

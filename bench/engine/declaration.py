@@ -37,6 +37,7 @@ class Declaration:
     high: float | None = None
     at: Literal["board", "outputs", "stages"] | Callable[["Preview"], Sequence[str]] = "board"
     conditions: ByBoard[Sequence[str]] = ("",)
+    conditions_at: Callable[["Preview", str], Sequence[str]] | None = None  # if they go by node
     frequencies_hz: ByBoard[Sequence[float]] = ()
     limits: Callable[["Preview", Key], Bounds] | None = None
     when: ByBoard[bool] = True
@@ -72,7 +73,10 @@ class Declaration:
             places = [(f"{self.name}.{node}", None) for node in nodes]
         frequencies_hz: list[float | None] = [*resolved(self.frequencies_hz, preview)] or [None]
         for stem, output in places:
-            for condition in resolved(self.conditions, preview):
+            conditions = resolved(self.conditions, preview)
+            if self.conditions_at:
+                conditions = self.conditions_at(preview, output or stem.partition(".")[2])
+            for condition in conditions:
                 name = f"{stem}.{condition}" if condition else stem
                 for frequency_hz in frequencies_hz:
                     yield Measurement(name, None, self.unit, frequency_hz, node=output)

@@ -21,8 +21,6 @@ from bench.model.mode import Mode
 from bench.model.record import Check, UnappliedLimit
 from bench.model.response import Response
 
-_USUAL_MAINS_HZ = 50.0
-
 
 @dataclass(frozen=True)
 class PlannedTest:
@@ -41,11 +39,7 @@ class Plan:
 
     def __init__(self, procedure: Procedure, design: Design, station: Station | None) -> None:
         self.procedure, self.board, self._station = procedure, design.board, station
-        preview = Preview(
-            design,
-            station.mains_hz if station else _USUAL_MAINS_HZ,
-            not (station and station.is_by_hand),
-        )
+        preview = Preview(design, station)
         self.own = self._planned(procedure, preview)
         with in_users_words(procedure):
             included, self.skipped = procedure.tests(preview)

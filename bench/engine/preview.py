@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike
 
 from bench.acquire.sweep import sweep_cost_s
 from bench.circuit.design import Design
+from bench.config.station import Station
 from bench.model.arrays import Complexes, Floats
+from bench.model.drives import fewest_drives
 from bench.model.errors import InputError, suggest
 from bench.model.mode import Mode
 
 _USUAL_LOWEST_HZ = 0.01
+_USUAL_MAINS_HZ = 50.0
 
 
 class Prediction(NamedTuple):
@@ -25,11 +28,13 @@ class Prediction(NamedTuple):
 class Preview:
     """Given to the functions in a procedure's declarations. A `Run` is one, with instruments."""
 
-    def __init__(self, design: Design, mains_hz: float, covers_bands: bool = True) -> None:
-        self.covers_bands = covers_bands  # not where a person works the instruments
+    def __init__(self, design: Design, station: Station | None = None) -> None:
+        """Without a station, every fixture mode is taken to be there, as on the virtual bench."""
+        self.covers_bands = not (station and station.is_by_hand)
         self.board = design.board
         self._design = design
-        self._mains_hz = mains_hz
+        self._station = station
+        self._mains_hz = station.mains_hz if station else _USUAL_MAINS_HZ
 
     @property
     def time_constant_s(self) -> float:
@@ -42,6 +47,17 @@ class Preview:
     def largest_vpp(self, mode: Mode) -> float:
         levels = self.board.levels
         return (levels.max_common_mode or 0) if Mode(mode).is_common else levels.max_differential
+
+    def drives(self, nodes: Sequence[str] | None = None) -> dict[Mode, list[str]]:
+        """Some stages, by default the outputs, under the fewest modes that give each its signal.
+
+        One that needs a mode which the station lacks is left out.
+        """
+        nodes = self._check_nodes(nodes or self.board.outputs)
+        if self._station is None:
+            return fewest_drives(self.board, nodes)
+        fixture = self._station.fixture
+        return fewest_drives(self.board, nodes, fixture.offers, fixture.relays)
 
     def predict(self, node: str, frequencies_hz: ArrayLike) -> Prediction | None:
         """What the netlist says of a stage; None if the board has none."""

@@ -43,8 +43,7 @@ class Run(Preview):
         spans: dict[str, Spans],
         typed: TypedReadings,
     ) -> None:
-        station = analyser.instruments.station
-        super().__init__(analyser.design, station.mains_hz, not station.is_by_hand)
+        super().__init__(analyser.design, analyser.instruments.station)
         self.tests: list[Procedure] = []  # of those that it includes, the ones to make
         self.has_begun = False  # after that, a refusal is an ERROR and leaves a record
         self._results = results
@@ -71,19 +70,15 @@ class Run(Preview):
         return self._acquisition.largest_vpp(mode)
 
     def drives(self, nodes: Sequence[str] | None = None) -> dict[Mode, list[str]]:
-        """Some stages, by default the outputs, under the mode that gives each its signal.
-
-        One that needs a mode which the station lacks is left out, with a warning.
-        """
-        driven: dict[Mode, list[str]] = {}
+        """As in a `Preview`, with a warning for each stage that is left out."""
+        driven = super().drives(nodes)
         for node in self._check_nodes(nodes or self.board.outputs):
             try:
-                self.require(self.board.drive(node))
+                if not any(node in each for each in driven.values()):
+                    self.require(self.board.drive(node))
             except InputError as reason:
                 self.warn(f"{node} cannot be driven. {reason}")
-            else:
-                driven.setdefault(self.board.drive(node), []).append(node)
-        return dict(sorted(driven.items()))
+        return driven
 
     def require(self, *needs: Need) -> None:
         """Raise `InputError` now unless the bench has each mode, and may play each signal in it."""

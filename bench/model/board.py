@@ -90,6 +90,36 @@ class Stage(Model):
         return any((self.high_pass_hz, self.low_pass_hz, self.notch_hz, self.cmrr, self.swing))
 
 
+class _Chain:
+    """How the stages feed one another."""
+
+    def __init__(self, stages: tuple[Stage, ...]) -> None:
+        self.stages = stages
+        self.feeders: dict[str, str | None] = {}
+        self.paths: dict[str, list[Stage]] = {}
+        for stage, before in zip(stages, [None, *(each.node for each in stages)], strict=False):
+            named = None if stage.weights else stage.fed_by or before
+            feeder = self.feeders[stage.node] = named if named in self.paths else None
+            self.paths[stage.node] = [*(self.paths[feeder] if feeder else ()), stage]
+        feeding = set(self.feeders.values())
+        self.outputs = [node for node in self.paths if node not in feeding]
+        if any(stage.weights for stage in stages):
+            self.outputs = [
+                n for n in self.outputs if any(s.weights or s.fed_by for s in self.paths[n])
+            ]
+
+
+_last_chain = _Chain(())
+
+
+def _chain(stages: tuple[Stage, ...]) -> _Chain:
+    """A run asks many thousands of times, and nearly always of the same board."""
+    global _last_chain
+    if (chain := _last_chain).stages is not stages:
+        chain = _last_chain = _Chain(stages)
+    return chain
+
+
 class Board(Model):
     name: str
     title: str = ""
@@ -194,25 +224,22 @@ class Board(Model):
     @property
     def feeders(self) -> dict[str, str | None]:
         """For each stage, the stage that feeds it. None stands for the board's inputs."""
-        feeders: dict[str, str | None] = {}
-        for stage, before in zip(self.stages, [None, *self.nodes], strict=False):
-            feeder = None if stage.weights else stage.fed_by or before
-            feeders[stage.node] = feeder if feeder in feeders else None
-        return feeders
+        return dict(_chain(self.stages).feeders)
 
     @property
     def outputs(self) -> list[str]:
         """The stages that feed no other. A buffer that is probed ahead of the leads is none."""
-        feeding = set(self.feeders.values())
-        ends = [node for node in self.nodes if node not in feeding]
-        if not any(stage.weights for stage in self.stages):
-            return ends
-        return [n for n in ends if any(stage.weights or stage.fed_by for stage in self.path(n))]
+        return list(_chain(self.stages).outputs)
+
+    @property
+    def leads(self) -> list[str]:
+        """The outputs that have weights, if there are several to compare."""
+        leads = [node for node in self.outputs if self.path(node)[0].weights]
+        return leads if len(leads) > 1 else []
 
     def path(self, node: str) -> list[Stage]:
         """The stages through which the signal reaches a node, from the inputs on."""
-        feeder = self.feeders[node]
-        return [*(self.path(feeder) if feeder else ()), self.stages[self.nodes.index(node)]]
+        return list(_chain(self.stages).paths[node])
 
     def nominal_gain(self, node: str) -> float:
         """From the board's input to a stage, for an electrode whose weight is one."""
@@ -223,16 +250,51 @@ class Board(Model):
         return self.path(node)[0].weights or dict(zip(self.inputs, (1.0, -1.0), strict=False))
 
     def drive(self, node: str) -> Mode:
-        """The mode that gives a node its differential signal: the first input's, if it uses it."""
+        """The mode that gives a node its differential signal: its strongest electrode's."""
         weights = self.weights(node)
-        if weights.get(self.inputs[0]):
-            return Mode.DIFFERENTIAL
         strongest = max(self.inputs, key=lambda name: abs(weights.get(name, 0)))
+        if strongest == self.inputs[0] or self._is_limited_by_first_input(node, strongest):
+            return Mode.DIFFERENTIAL
         return Mode.electrode(self.inputs.index(strongest) + 1)
 
+    def _is_limited_by_first_input(self, node: str, strongest: str) -> bool:
+        """Release 0.1.0 drove only the first input, so a limit may expect that smaller share."""
+        weights, lead = self.weights(node), self.path(node)[0]
+        for limit in self.limits if weights.get(self.inputs[0]) else ():
+            kind, _, at = limit.check.partition(".")
+            if kind == "a_dm" and at in self.nodes and self.path(at)[0] is lead:
+                low, high = limit.bounds
+                by_first, by_strongest = (
+                    (low or 0) <= abs(weights[name]) * self.nominal_gain(at) <= (high or 0)
+                    for name in (self.inputs[0], strongest)
+                )
+                is_in_pass_band = limit.holds_at(self.reference_hz) and not limit.relative_to_hz
+                if by_first and not by_strongest and is_in_pass_band:
+                    return True
+        return False
+
+    def driven_electrodes(self, node: str, mode: Mode) -> list[int]:
+        """The numbers of those that a mode drives and a node has a share of."""
+        weights, driven = self.weights(node), mode.electrode_numbers
+        return [n for n in driven if n <= len(self.inputs) and weights.get(self.inputs[n - 1])]
+
+    def is_driven(self, node: str, mode: Mode) -> bool:
+        """Whether a mode gives a node what `drive` does. It may drive other leads too."""
+        wanted = [self.drive(node).electrode_number]
+        return mode.is_lead_drive and self.driven_electrodes(node, mode) == wanted
+
+    def further_electrodes(self, node: str) -> list[str]:
+        """Those that `drive` leaves grounded, where a lead has more than two."""
+        weights, driven = self.weights(node), self.inputs[self.drive(node).electrode_number - 1]
+        others = [name for name in self.inputs if weights.get(name) and name != driven]
+        return others if len(others) > 1 else []
+
+    def signed_weight(self, node: str) -> float:
+        """A node's share of the input that `drive` drives."""
+        return self.weights(node)[self.inputs[self.drive(node).electrode_number - 1]]
+
     def driven_weight(self, node: str) -> float:
-        """The size of a node's share of the input that `drive` drives."""
-        return abs(self.weights(node)[self.inputs[self.drive(node).electrode_number - 1]])
+        return abs(self.signed_weight(node))
 
     def driven_gain(self, node: str) -> float:
         """The magnitude that is expected at a node in the mode that `drive` gives."""

@@ -26,6 +26,13 @@ class Gain:
     input_vpp: float | None = None  # the level at which it was measured
     is_floor: bool = False  # turns a bound round, as a typed `>0.5` does: the truth is above it
     is_clipped: bool = False  # its stage ran into the rails, so it is less than the true gain
+    # From a board's converter, whose delay is unknown. Only within one capture does that cancel.
+    stream_phase_rad: Uncertain | None = None
+
+    @property
+    def comparable_phase_rad(self) -> Uncertain | None:
+        """To be held against another lead's."""
+        return self.stream_phase_rad if self.phase_rad is None else self.phase_rad
 
     @property
     def bound(self) -> Literal["lower", "upper"] | None:
@@ -93,6 +100,8 @@ class Response:
     spurious: dict[str, Uncertain] = field(default_factory=dict)  # rms share between the tones
     dc_levels_v: dict[str, float] = field(default_factory=dict)  # by node, differential mode
     is_multitone: bool = False  # the tones were played at once, so they clip together
+    # By lead and electrode, at the reference frequency: see `Board.further_electrodes`.
+    shares: dict[tuple[str, str], Gain] = field(default_factory=dict)
 
     @classmethod
     def of(cls, board: Board) -> "Response":
@@ -169,6 +178,7 @@ class Response:
         for node, tails_s in other.tails_s.items():
             self.tails_s.setdefault(node, []).extend(tails_s)
         self.spurious |= other.spurious
+        self.shares |= other.shares
         self.dc_levels_v |= other.dc_levels_v
         self.is_multitone |= other.is_multitone
 

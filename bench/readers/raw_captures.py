@@ -109,6 +109,12 @@ def _gain_at(
     return replace((alike or found)[-1], is_interpolated=saved.is_interpolated, is_clipped=False)
 
 
+def _is_driven(board: Board | None, node: str, mode: Mode) -> bool:
+    return (
+        board.is_driven(node, mode) if board and node in board.nodes else mode == Mode.DIFFERENTIAL
+    )
+
+
 def _refit(
     path: Path, shared: dict[str, Uncertain], board: Board | None
 ) -> tuple[Mode, Estimate] | None:
@@ -117,11 +123,10 @@ def _refit(
         with np.load(path, allow_pickle=False) as saved:
             about = json.loads(str(saved["about"]))
             mode = Mode(about["mode"])
-            drives = {node: board.drive(node) for node in board.nodes} if board else {}
             nodes = [
                 node
                 for node in about["steps_v"].keys() - {STIMULUS}
-                if mode in (Mode.COMMON_MODE, drives.get(node, Mode.DIFFERENTIAL))
+                if mode == Mode.COMMON_MODE or _is_driven(board, node, mode)
             ]
             if "scales" not in about or not nodes:
                 return None

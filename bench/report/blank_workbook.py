@@ -5,7 +5,7 @@ from io import BytesIO
 from openpyxl import Workbook
 
 from bench.model.board import Board
-from bench.model.mode import WIRING, Mode
+from bench.model.mode import Mode
 from bench.report.sheets import Sheet, new_workbook
 
 _WIDTHS = (18, 18, 18, 18)
@@ -59,12 +59,12 @@ def _add_instructions(workbook: Workbook, board: Board, has_common_mode: bool) -
 
 
 def _wiring(mode: Mode, level: str) -> str:
-    return f"{WIRING[mode][0].upper()}{WIRING[mode][1:]}. The board gets {level} peak to peak."
+    return f"{mode.wiring[0].upper()}{mode.wiring[1:]}. The board gets {level} peak to peak."
 
 
 def _place(board: Board, node: str) -> str:
     title = next(stage.title for stage in board.stages if stage.node == node)
     words = f"{node}: {title}" if title else node
     if (drive := board.drive(node)) != Mode.DIFFERENTIAL:
-        words += f". For its first sweep: {WIRING[drive]}"
+        words += f". For its first sweep: {drive.wiring}"
     return words

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from bench.circuit.elements import Circuit
-from bench.config.station import MANUAL
+from bench.config.station import MANUAL, all_relays
 from bench.station.virtual.contacts import FixtureContacts
-from bench.station.virtual.fixture import RELAYS, Fixture, fixture_node
+from bench.station.virtual.fixture import Fixture, fixture_node, relays_for
 from bench.station.virtual.operator import Operator
 from bench.station.virtual.rig import Rig
 from bench.station.virtual.untidiness import Hum, Untidiness
@@ -23,6 +23,8 @@ from instruments.virtual.dwf.device import AnalogDiscovery
 from instruments.virtual.server import HOST, Server
 from instruments.virtual.supplies.base import Load
 from instruments.virtual.vxi11 import Vxi11Conversation
+
+_MOST_LCUS_RELAYS = 32
 
 
 class SetupError(ValueError):
@@ -137,18 +139,23 @@ class VirtualBench:
             scope.tenfold_probes[last_channel] = untidiness.probe_compensation
 
     def _add_switch(self, nodes: list[str]) -> None:
-        simulator = simulators("switches").get(self.setup.switch)
+        self._relays, self._selector = relays_for(len(self.rig.fixture.inputs))
+        last_relay = max(all_relays([*map(tuple, self._relays.values()), tuple(self._selector)]))
+        self._switch_name = self.setup.switch
+        if self._switch_name == "lcus" and last_relay > _MOST_LCUS_RELAYS:
+            self._switch_name = "scpi_route"
+        simulator = simulators("switches").get(self._switch_name)
         self._probe_relays: dict[str, list[int]] = {}
         by_channel: dict[int, dict[str, list[int]]] = {}
         if self.setup.probe_relays:
             if simulator is None:
                 raise SetupError("relays can move the probes only where there is a relay board")
-            spare = count(1 + max(relay for each in RELAYS.values() for relay in each))
+            spare = count(1 + last_relay)
             for node in nodes:
                 # The first node of a channel is on the contacts that are closed at rest.
                 sharers = by_channel.setdefault(self._channels[node], {})
                 sharers[node] = self._probe_relays[node] = [next(spare)] if sharers else []
-        self.contacts = FixtureContacts(self.rig, RELAYS, by_channel)
+        self.contacts = FixtureContacts(self.rig, self._relays, by_channel, self._selector)
         self.switch = simulator(self.rig, self.contacts) if simulator else None
 
     def _add_supply(self, loads: Mapping[str, Load]) -> None:
@@ -202,7 +209,8 @@ class VirtualBench:
             **({"rehearsal": True} if setup.rehearsal else {}),
             "generator": generator,
             "scope": scope | {"channels": self._channels} | self._probes(),
-            "fixture": {"divider": setup.divider, "switch": setup.switch} | self._serve_switch(),
+            "fixture": {"divider": setup.divider, "switch": self._switch_name}
+            | self._serve_switch(),
         }
         if self.supply:
             resource = self._instrument(self.supply)
@@ -228,7 +236,8 @@ class VirtualBench:
             return {str(name): [n + shift for n in relays] for name, relays in patterns.items()}
 
         port = self._resource(switch, self.setup.vxi11 and isinstance(switch, ScpiDevice))
-        keys: dict[str, Any] = {"port": port, "relays": numbered(RELAYS)}
+        keys: dict[str, Any] = {"port": port, "relays": numbered(self._relays)}
+        keys |= numbered({"selector": self._selector}) if self._selector else {}
         return keys | ({"probe_relays": numbered(self._probe_relays)} if self._probe_relays else {})
 
     @cached_property

@@ -29,6 +29,15 @@ RELAYS: dict[str, list[int]] = {
     Mode.SHORTED: [2],
 }
 
+
+def relays_for(electrode_count: int) -> tuple[dict[str, list[int]], list[int]]:
+    """The modes' relays and the selector's. Two electrodes need only a relay that swaps them."""
+    if electrode_count <= 2:
+        return RELAYS, []
+    circuits = {name: each for name, each in RELAYS.items() if Mode(name).electrode_number == 1}
+    return circuits, [*range(7, 7 + electrode_count)]
+
+
 _Branch = tuple[str, str, str, float]  # R or C, its two nodes, and its value
 
 
@@ -43,7 +52,7 @@ class Fixture:
         mode = Mode(mode)
         # A board with fewer electrodes leaves the chosen socket empty.
         sockets = (*self.inputs, *["fixture.empty"] * mode.electrode_number)
-        chosen = sockets[mode.electrode_number - 1]
+        chosen, *joined = dict.fromkeys(sockets[number - 1] for number in mode.electrode_numbers)
         others = {"common_mode": STIMULUS, "mains": _BODY, "mains_driven": _BODY}
         rest = (others | {"unbalanced": STIMULUS}).get(mode.kind, self.common)
         # The shorting relay comes before the stimulus probe, so the scope sees if it sticks.
@@ -53,7 +62,12 @@ class Fixture:
             ("R", source, STIMULUS, SHORT_OHM if mode == Mode.SHORTED else _SOURCE_OHM),
             *self._divider(DIVIDED, self.divider),
             *network,
-            *(("R", rest, node, SHORT_OHM) for node in self.inputs if node != chosen),
+            *(("R", chosen, node, SHORT_OHM) for node in joined),
+            *(
+                ("R", rest, node, SHORT_OHM)
+                for node in self.inputs
+                if node not in (chosen, *joined)
+            ),
         ]
         return [
             Element(GENERATOR, "V", ("fixture.generator", self.common), 0.0),

@@ -25,6 +25,7 @@ _HUM_SAMPLES_HZ = 3000.0
 _MOST_IDLE_STEPS = 400_000
 _MOST_RECORD_STEPS = 4_000_000
 _STEPS_AT_ONCE = 100_000
+_BRIEF_S = 0.03
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,9 @@ class Rig:
         return self.setting.signal if self.probes.get(channel) == STIMULUS else None
 
     def change(self, **changes: Any) -> None:
-        self.setting = replace(self.setting, **changes)
+        self.setting, before = replace(self.setting, **changes), self.setting
+        if self._pending and _is_selecting(before, self.setting, self._pending[-1][0], self.clock):
+            self._pending.pop()
         self._pending.append((self.clock.now_s(), self.setting))
 
     def fit_board(self, board: Circuit) -> None:
@@ -170,6 +173,13 @@ class Rig:
         white = np.fft.rfft(self.random.standard_normal(count)) / math.sqrt(2 * interval_s)
         shaped = [white * np.interp(bins_hz, grid_hz, density) for density in densities]
         return np.fft.irfft(shaped, count)
+
+
+def _is_selecting(before: Excitation, after: Excitation, since_s: float, clock: PacedClock) -> bool:
+    """Whether `before` was only a step on the selector's way, too brief to be worth a circuit."""
+    one, other = Mode(before.mode), Mode(after.mode)
+    is_brief = clock.now_s() - since_s < _BRIEF_S
+    return one != other and one.on([1]) == other.on([1]) and is_brief
 
 
 def _unpowered(part: Part) -> Part:
