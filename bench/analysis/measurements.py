@@ -92,10 +92,12 @@ def _as_dense(measurements: list[Measurement]) -> list[Measurement]:
 
 def corners(response: Response) -> list[Measurement]:
     """`corner_low_hz` and `corner_high_hz`: where each output is 3 dB below the reference."""
-    return [each for node in reversed(response.outputs) for each in corners_at(response, node)]
+    board = response.board
+    design = Design(board) if board and board.netlist and board.leads else None  # one for all
+    return [each for n in reversed(response.outputs) for each in corners_at(response, n, design)]
 
 
-def corners_at(response: Response, node: str) -> list[Measurement]:
+def corners_at(response: Response, node: str, design: Design | None = None) -> list[Measurement]:
     response = response.stated()
     reference = response.at(Mode.DIFFERENTIAL, node, response.reference_hz)
     if reference is None or reference.is_bound:
@@ -108,7 +110,7 @@ def corners_at(response: Response, node: str) -> list[Measurement]:
     low = _corner("corner_low_hz", downward, "upper")
     if (Mode.DIFFERENTIAL, node) in response.dense:  # its tones are weaker than a search's sines
         low, high = (m if m.basis else replace(m, estimated="interpolated") for m in (low, high))
-    if low.beyond_sweep and (fitted := low_corner_of(response, node)):
+    if low.beyond_sweep and (fitted := low_corner_of(response, node, design)):
         low = Measurement(
             low.name, fitted.corner_hz, "Hz", note=_FITTED[fitted.order_from], estimated="fitted"
         )

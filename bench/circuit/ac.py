@@ -13,6 +13,7 @@ from bench.model.board import GROUND
 
 _FOUR_K_T = 4 * 1.380649e-23 * 300.15
 _VERY_SLOW_S, _HIDDEN_GAIN = 10.0, 1e-4
+_LARGEST_DENSE = 100  # unknowns
 
 
 def driven_circuit(
@@ -35,11 +36,8 @@ class SmallSignal:
 
     def gains(self, nodes: Sequence[str], frequencies_hz: ArrayLike) -> Complexes:
         """Indexed by input, node and frequency."""
-        states = np.linalg.solve(
-            _admittance(self._equations, frequencies_hz), self._equations.sources[None, :, 1:]
-        )
-        rows = np.array([self._equations.across(node) for node in nodes])
-        return np.asarray((rows @ states).transpose(2, 1, 0), dtype=np.complex128)
+        sources = self._equations.sources[:, 1:]
+        return _transfer(self._equations, nodes, sources, frequencies_hz).transpose(2, 1, 0)
 
     def differential(self, nodes: Sequence[str], frequencies_hz: ArrayLike) -> Complexes:
         """Indexed by node and frequency. The first two inputs are IN+ and IN-."""
@@ -81,9 +79,8 @@ def noise_density(
             sources += [part.current_noise_a_rthz * equations.across(n) for n in part.nodes[:2]]
         elif part.kind == "R":
             sources.append(np.sqrt(_FOUR_K_T / abs(part.value)) * equations.across(*part.nodes))
-    states = np.linalg.solve(_admittance(equations, frequencies_hz), np.array(sources).T[None])
-    rows = np.array([equations.across(node) for node in nodes])
-    return np.asarray(np.linalg.norm(rows @ states, axis=2).T, dtype=np.float64)
+    by_source = _transfer(equations, nodes, np.array(sources).T, frequencies_hz)
+    return np.asarray(np.linalg.norm(by_source, axis=2).T, dtype=np.float64)
 
 
 def own_tones(
@@ -91,16 +88,32 @@ def own_tones(
 ) -> Floats:
     """The volts, by node and time, from sources with a tone of their own, such as a carrier."""
     volts = np.zeros((len(nodes), len(times_s)))
-    rows = np.array([equations.across(node) for node in nodes])
     for part in circuit.parts:
         if isinstance(part, Element) and part.sine:
             peak_v, frequency_hz = part.sine
-            admittance = _admittance(equations, frequency_hz)[0]
-            phasors_v = peak_v * rows @ np.linalg.solve(admittance, equations.across(part.name))
+            source = equations.across(part.name)[:, None]
+            phasors_v = peak_v * _transfer(equations, nodes, source, frequency_hz)[0, :, 0]
             volts += np.outer(phasors_v, np.exp(2j * np.pi * frequency_hz * times_s)).imag
     return volts
 
 
-def _admittance(equations: Equations, frequencies_hz: ArrayLike) -> Complexes:
+def _transfer(
+    equations: Equations, nodes: Sequence[str], sources: Floats, frequencies_hz: ArrayLike
+) -> Complexes:
+    """The volts that each column of `sources` gives, by frequency, node and source."""
     laplace = 2j * np.pi * np.atleast_1d(np.asarray(frequencies_hz, dtype=np.float64))
-    return np.asarray(equations.conductance + laplace[:, None, None] * equations.capacitance)
+    rows = np.array([equations.across(node) for node in nodes])
+    if len(sources) <= _LARGEST_DENSE:
+        admittance = equations.conductance + laplace[:, None, None] * equations.capacitance
+        return np.asarray(rows @ np.linalg.solve(admittance, sources[None]), dtype=np.complex128)
+    # Many channels make a large matrix that is nearly empty. Importing this pays only then.
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    conductance, capacitance, feeds = map(
+        csc_array, (equations.conductance, equations.capacitance, sources.T)
+    )
+    solved = np.empty((len(laplace), len(nodes), sources.shape[1]), complex)
+    for index, s in enumerate(laplace):
+        solved[index] = (feeds @ splu(conductance + s * capacitance).solve(rows.T + 0j, "T")).T
+    return solved

@@ -49,7 +49,7 @@ class Equations:
     def capacitance(self) -> Floats:
         matrix = np.zeros_like(self.conductance)
         for store in self.stores:
-            matrix += store.size * np.outer(store.into, store.sensed)
+            _stamp(matrix, store.size * store.into, store.sensed)
         return matrix
 
     def across(self, positive: str, negative: str = GROUND) -> Floats:
@@ -76,12 +76,12 @@ class Equations:
         across = self.across(*element.nodes[:2])
         match element.kind:
             case "R":
-                self.conductance += np.outer(across, across) / element.value
+                _stamp(self.conductance, across / element.value, across)
             case "C":
                 self.stores.append(Store(element.name, element.value, across, across))
             case "G":
                 control = self.across(*element.nodes[2:])
-                self.conductance += element.value * np.outer(across, control)
+                _stamp(self.conductance, element.value * across, control)
             case "I":
                 self.sources[:, 0] -= element.value * across
             case _:
@@ -89,11 +89,12 @@ class Equations:
 
     def _add_branch(self, element: Element, across: Floats) -> None:
         branch = self.across(element.name)
-        self.conductance += np.outer(across, branch) + np.outer(branch, across)
+        _stamp(self.conductance, across, branch)
+        _stamp(self.conductance, branch, across)
         if element.kind == "L":
             self.stores.append(Store(element.name, element.value, -branch, branch))
         elif element.kind == "E":
-            self.conductance -= element.value * np.outer(branch, self.across(*element.nodes[2:]))
+            _stamp(self.conductance, -element.value * branch, self.across(*element.nodes[2:]))
         elif element.name in self._driven:
             self.sources[:, 1 + self._driven.index(element.name)] += branch
         else:
@@ -101,15 +102,15 @@ class Equations:
 
     def _add_amplifier(self, amplifier: Amplifier, side: int) -> None:
         branch, output = self.across(amplifier.name), self.source_of(amplifier)
-        self.conductance += np.outer(self.across(amplifier.nodes[2]), branch)
+        _stamp(self.conductance, self.across(amplifier.nodes[2]), branch)
         if side or amplifier.low_v == amplifier.high_v:
-            self.conductance += np.outer(branch, output)
+            _stamp(self.conductance, branch, output)
             self.sources[:, 0] += branch * (amplifier.high_v if side > 0 else amplifier.low_v)
             size = 0.0
         else:
             # Divided by the gain, to keep the row's size near that of the others.
             row = (output - self.drive_of(amplifier)) / amplifier.gain
-            self.conductance += np.outer(branch, row)
+            _stamp(self.conductance, branch, row)
             self.sources[:, 0] += branch * amplifier.offset_v
             size = amplifier.time_constant_s / amplifier.gain
         self.stores.append(Store(amplifier.name, size, branch, output))
@@ -136,6 +137,12 @@ class Equations:
             raise CircuitError(
                 "the circuit has no solution: look for sources or op-amp outputs in parallel"
             ) from None
+
+
+def _stamp(matrix: Floats, into: Floats, sensed: Floats) -> None:
+    """Adds their outer product. All but one or two of its rows are zero."""
+    for row in into.nonzero()[0]:
+        matrix[row] += into[row] * sensed
 
 
 def operating_point(circuit: Circuit, driven: Sequence[str] = ()) -> tuple[Equations, Floats]:
