@@ -90,7 +90,7 @@ def _phase_departures(board: Board, gains: Mapping[str, Gain]) -> dict[str, Unce
         for node, gain in gains.items()
         if (phase_rad := gain.comparable_phase_rad) is not None
     }
-    departures = {}
+    departures: dict[str, Uncertain] = {}
     while phases:
         # Phases wrap, so they are counted from that of the lead which is most like the others.
         first = next(iter(phases.values()))

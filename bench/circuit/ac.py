@@ -115,5 +115,6 @@ def _transfer(
     )
     solved = np.empty((len(laplace), len(nodes), sources.shape[1]), complex)
     for index, s in enumerate(laplace):
-        solved[index] = (feeds @ splu(conductance + s * capacitance).solve(rows.T + 0j, "T")).T
+        adjoint = splu(csc_array((conductance + s * capacitance).T))
+        solved[index] = (feeds @ adjoint.solve(rows.T + 0j)).T
     return solved

@@ -22,7 +22,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from bench.report.cells import printable
 from bench.report.pictures import Picture
-from bench.report.plots import LIMIT_COLOUR, Curve, Plot
+from bench.report.plots import LIMIT_COLOUR, PALETTE, Curve, Plot
 
 _STYLE: dict[str, Any] = {
     "svg.fonttype": "none",
@@ -313,7 +313,7 @@ def _key(plots: Sequence[Plot]) -> list[tuple[str, Artist]]:
             marks[curve.label, curve.kind] = Line2D([], [], **_line_style(grey))
     if nodes := dict.fromkeys(edge.node for plot in plots for edge in plot.edges):
         shade = Patch(color=f"#{LIMIT_COLOUR}", alpha=0.25, linewidth=0)
-        whose = f" of {', '.join(nodes)}" if any(nodes) else ""
+        whose = f" of {', '.join(nodes)}" if any(nodes) and len(nodes) <= len(PALETTE) else ""
         scope = f" ({plots[0].limits_scope})" if plots[0].limits_scope else ""
         marks[f"Outside the limits{whose}{scope}", ""] = shade
     return [(_clipped(label), handle) for (label, _), handle in [*named.items(), *marks.items()]]

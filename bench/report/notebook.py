@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from bench.model.record import Record
-from bench.report import summary, tables
+from bench.report import summary
+from bench.report.contents import opening_tables
 from bench.report.released import brought_up_to_date
 from bench.report.sections import overview_table
 from bench.report.templating import environment
@@ -28,7 +29,13 @@ def render_summary(record: Record) -> str:
             outcome=summary.outcome(record),
             simulated=summary.SIMULATED if record.simulated else "",
             facts=[*summary.headlines(record), ("Run", record.id)],
-            tables=filter(None, [overview_table(record) or tables.stage_table(record), unmet]),
+            tables=filter(
+                None,
+                [
+                    overview_table(record) or next(iter(opening_tables(record).values()), None),
+                    unmet,
+                ],
+            ),
             remarks={k: v for k, v in remarks.items() if k not in ("Notes", summary.NOT_APPLIED)},
         )
     )

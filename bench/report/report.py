@@ -9,6 +9,7 @@ from bench.model.record import Record
 from bench.report import contents, summary, svg, tables
 from bench.report.document.latex import render_latex
 from bench.report.document.markdown import render_markdown
+from bench.report.lead_tables import has_leads, lead_tables
 from bench.report.pictures import BODE, CMRR, Picture, pictures_of
 from bench.report.released import brought_up_to_date
 from bench.report.sections import Section, sections_of
@@ -31,6 +32,7 @@ def render_report(record: Record) -> str:
     pictures = pictures_of(record)
     rest = {name: _table(record, name, table) for name, table in contents.tables_of(record).items()}
     overview = rest.pop(contents.TESTS, None)
+    leads = [rest.pop(name) for name in lead_tables(record)]
     sections = [(each, _exhibits(record, each, pictures, rest)) for each in sections_of(record)]
     template = environment("bench.report").get_template("report.html")
     return template.render(
@@ -43,6 +45,7 @@ def render_report(record: Record) -> str:
         remarks=summary.remarks(record, has_sections=True),
         circumstances=summary.circumstances(record),
         overview=overview,
+        leads=leads,
         sections=sections,
         rest=list(rest.values()),
     )
@@ -58,7 +61,9 @@ def _exhibits(
         if picture.chart in section.charts or (section.has_response and name in (BODE, CMRR))
     ]
     checks = [rest.pop(name)] if (name := contents.limits_name(section)) in rest else []
-    names = [contents.STAGES, *contents.node_tables(record, tables.output_nodes(record))]
+    names = [contents.STAGES]
+    if not has_leads(record):  # or two tables for each would bury the rest
+        names += contents.node_tables(record, tables.output_nodes(record))
     own = [rest.pop(name) for name in names if name in rest] if section.has_response else []
     return [*checks, *figures, *own] if section.title else [*figures, *checks, *own]
 

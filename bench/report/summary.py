@@ -7,6 +7,7 @@ from datetime import UTC
 
 from bench.model.record import Point, Record, UnappliedLimit, Verdict
 from bench.report import tables
+from bench.report.lead_tables import checks_by_lead, has_leads, lead_name, verdict_of
 from bench.report.rounding import Number
 
 Facts = list[tuple[str, str]]
@@ -97,6 +98,8 @@ def describe_unapplied(limit: UnappliedLimit) -> str:
 
 def headlines(record: Record) -> Facts:
     """The numbers that someone asks for first, at each output."""
+    if has_leads(record):
+        return _lead_headlines(record)
     facts = []
     board, nodes = record.board_file, tables.by_node(record.points)
     for node in board.outputs if board else ():
@@ -111,6 +114,19 @@ def headlines(record: Record) -> Facts:
             (f"{label}{where} ({how})", f"{tables.cell_text(tables.check_value(check))} Hz")
         )
     return facts
+
+
+def _lead_headlines(record: Record) -> Facts:
+    """Each lead has its row in a table, so these only say which leads to look at."""
+    board, leads = record.board_file, dict[Verdict, list[str]]()
+    for lead, checks in checks_by_lead(record).items():
+        if board and (verdict := verdict_of(checks)):
+            leads.setdefault(verdict, []).append(lead_name(board, lead))
+    if record.verdict in (Verdict.ERROR, Verdict.ABORTED):
+        return []
+    count = sum(map(len, leads.values()))
+    facts = [("Leads that pass", f"{len(leads.pop(Verdict.PASS, []))} of {count}")] if count else []
+    return facts + [(tables.cell_text(verdict), ", ".join(own)) for verdict, own in leads.items()]
 
 
 def _at_a_glance(point: Point) -> list[tuple[str, Number, str]]:

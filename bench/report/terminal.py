@@ -14,6 +14,8 @@ from bench.model.record import Check, Record, Verdict
 from bench.report import summary, tables
 from bench.report.cells import printable
 from bench.report.check_tables import check_table
+from bench.report.contents import opening_tables
+from bench.report.lead_tables import LEADS, has_leads
 from bench.report.released import brought_up_to_date
 from bench.report.sections import overview_table
 from bench.report.side_by_side import side_by_side
@@ -27,6 +29,7 @@ _STYLES = {
 }
 
 _MOST_ROWS = 40
+_MATRIX_LETTERS = 9
 _MOST_LINES = 69  # and one more says where the run is saved
 _ROWS_TO_TRY = (20, 12, 10, 8, 7, 6, 5)
 _FACTS_IN_FULL_ONLY = ("Revision", "Serial number", "Started")  # the title has the serial number
@@ -35,7 +38,7 @@ _FACTS_IN_FULL_ONLY = ("Revision", "Serial number", "Started")  # the title has 
 def show_record(record: Record, console: Console, full: bool = False) -> None:
     """The short form shows as many of a sweep's rows as fit. The verdict comes last in both."""
     record, most_rows = brought_up_to_date(record), None
-    for most_rows in () if full else _ROWS_TO_TRY:
+    for most_rows in () if full else _ROWS_TO_TRY[: 1 if has_leads(record) else None]:
         page = StringIO()
         _show(record, Console(file=page, width=console.width), most_rows)
         if page.getvalue().count("\n") <= _MOST_LINES:
@@ -62,7 +65,7 @@ def _show(record: Record, console: Console, most_rows: int | None) -> None:
 def _show_in_full(record: Record, console: Console) -> None:
     show_facts(summary.identity(record) + summary.circumstances(record), console)
     for table in (
-        tables.stage_table(record),
+        *_opening_tables(record, console),
         *(table for own in tables.node_tables(record).values() for table in own),
         *tables.difference_tables(record),
         check_table(record),
@@ -87,11 +90,33 @@ def _show_in_short(record: Record, console: Console, most_rows: int) -> None:
         console.print()
         show_facts(summary.headlines(record), console)
     else:
-        _show_response(record, console, most_rows)
-        _show_telling_checks(record, console, most_rows)
+        (_show_leads if has_leads(record) else _show_response)(record, console, most_rows)
     if record.points or record.checks:
         hint = "± is the uncertainty at k = 2. --full prints every table and check."
         console.print(_text(hint, "dim"))
+
+
+def _opening_tables(record: Record, console: Console) -> list[Table]:
+    """On a narrow screen, the leads' corners and then their matches are left to the report."""
+    found = opening_tables(record, most_columns=max(console.width // _MATRIX_LETTERS - 1, 1))
+    while (table := found.get(LEADS)) and len(table.columns) > 4 and _width(table) > console.width:
+        columns, rows = table.columns, table.rows
+        rows = tuple(Row(row.cells[:-3] + row.cells[-2:]) for row in rows)
+        found[LEADS] = Table(table.title, columns[:-3] + columns[-2:], rows)
+    return list(found.values())
+
+
+def _width(table: Table) -> int:
+    lines = [[column.title for column in table.columns], *table.texts]
+    return sum(max(map(len, column)) + 1 for column in zip(*lines, strict=True))
+
+
+def _show_leads(record: Record, console: Console, most_rows: int) -> None:
+    for table in (*_opening_tables(record, console), *tables.difference_tables(record)):
+        show_table(table, console)
+    unmet = [c for c in record.checks if c.verdict in (Verdict.FAIL, Verdict.INCONCLUSIVE)]
+    if checks := check_table(record, unmet):
+        show_table(replace(checks, title="Checks that did not pass"), console, most_rows)
 
 
 def _show_response(record: Record, console: Console, most_rows: int) -> None:
@@ -103,6 +128,7 @@ def _show_response(record: Record, console: Console, most_rows: int) -> None:
         shown = side_by_side(record, console.width)
     for table in (*shown, *tables.difference_tables(record)):
         show_table(table, console, most_rows)
+    _show_telling_checks(record, console, most_rows)
 
 
 def _show_telling_checks(record: Record, console: Console, most_rows: int) -> None:

@@ -7,10 +7,12 @@ from typing import get_args
 from openpyxl import Workbook
 from openpyxl.chart import ScatterChart
 
+from bench.model.mode import MOST_ELECTRODES
 from bench.model.record import Chart, Point, Record
 from bench.report import summary, tables
 from bench.report.cells import safe_cell
 from bench.report.check_tables import check_table
+from bench.report.lead_tables import lead_tables
 from bench.report.plots import Plot, Quantity, chart_plot, response_plot
 from bench.report.released import brought_up_to_date
 from bench.report.sections import overview_table
@@ -28,6 +30,11 @@ def render_workbook(record: Record) -> bytes:
     record = brought_up_to_date(record)
     workbook = new_workbook()
     _add_summary(workbook, record)
+    if of_leads := lead_tables(record, MOST_ELECTRODES):
+        sheet = Sheet(workbook, "Leads", (12,) * (MOST_ELECTRODES + 2), record.simulated)
+        sheet.worksheet.page_setup.orientation = "landscape"
+        for table in of_leads.values():
+            sheet.table(table)
     plots: list[tuple[Sheet, list[Plot]]] = []
     points = tables.by_node(record.points)
     for node, own in tables.node_tables(record).items():

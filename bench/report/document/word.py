@@ -66,7 +66,7 @@ def _add_results(writer: "_Writer", record: Record, found: dict[str, Table]) -> 
         writer.paragraphs(filter(None, [section.summary, *section.notes]), is_lead_in=True)
         if section.has_response:
             for name in (
-                contents.STAGES,
+                *contents.opening_tables(record),
                 *contents.node_tables(record, tables.output_nodes(record)),
             ):
                 writer.table(found.pop(name, None))
