@@ -22,6 +22,7 @@ ENTRY_POINT_GROUP = "ampbench.drivers"
 _PACKAGES = {
     "scope": "scopes",
     "generator": "generators",
+    "converter": "converters",
     "switch": "switches",
     "supply": "supplies",
 }

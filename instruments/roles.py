@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
@@ -84,6 +84,7 @@ class GeneratorAbilities:
     max_frequency_hz: float
     arbitrary_points: int  # the length of Shape to send; 0 without an arbitrary waveform
     can_pair: bool = False  # it is a TwoChannelGenerator
+    level_accuracy: float = 0.01  # ±, as its data sheet states it, beside ±1 mVpp
     upload_formats: int = 1  # where its firmware differs, each is tried as shapes are forgotten
 
 
@@ -182,6 +183,38 @@ class Scope(Instrument, Protocol):
 
     def capture(self, meanwhile: Callable[[], None] | None = None) -> Capture:
         """Take a new record. `meanwhile` is called as soon as it has begun."""
+
+
+@dataclass(frozen=True)
+class StreamSettings:
+    """How to listen to a board that digitises its own output."""
+
+    rate_hz: float  # nominal
+    timeout_s: float
+    baud: int
+    board: str | None = None  # where a driver knows several
+    options: Mapping[str, str | int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Stream:
+    counts: Floats  # by column and sample; NaN where a sample is known to be missing
+    lead_off_count: int  # of the missing ones, those in whose place the board said so
+    rate_hz: float  # roughly, as the samples arrived
+
+
+class Converter(Instrument, Protocol):
+    def prepare(self, settings: StreamSettings) -> None:
+        """Take hold of a new board."""
+
+    def start(self) -> None:
+        """Wait for fresh samples, and drop all earlier ones."""
+
+    def read(self, count: int) -> Stream:
+        """Every sample since `start`, once there are at least this many."""
+
+    def release(self) -> None:
+        """Let go of the board, so that it can be unplugged."""
 
 
 class Switch(Instrument, Protocol):

@@ -43,7 +43,7 @@ def noise(run: Run) -> None:
         rate_hz=max(5000, 3 * band_hz),
     )
     for node, wave in waves.items():
-        _measure(run, node, wave, gains[node], band_hz)
+        _measure(run, node, wave, gains[node], min(band_hz, run.highest_frequency_hz(node)))
 
 
 def _measure(run: Run, node: str, wave: Wave, gain: Any, band_hz: float) -> None:

@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 from bench.circuit.board import load_board
+from bench.config.board import built_in_boards
 from bench.engine.procedures import find_procedure
 from bench.engine.session import Session
+from bench.model.mode import Mode
 from bench.station.virtual.bench import Setup
 from bench.station.virtual.simulation import Simulation
 
@@ -22,6 +24,11 @@ def require(found, name):
     if not found:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is missing")
     return found
+
+
+def chain_boards():
+    """The built-in boards with one output."""
+    return [name for name in built_in_boards() if name != "twelve_lead"]
 
 
 def virtual_run(procedure, board="chalmers", faults=(), seed=None, **setup):
@@ -47,10 +54,12 @@ def run_ngspice(netlist, sources, commands):
 
 
 def ngspice_gains(board, mode, frequencies_hz, netlist=None):
-    """ngspice's complex gains by node and frequency, for `differential` or `common_mode`."""
+    """ngspice's complex gains by node and frequency, for common mode or a mode that drives leads."""
     count = len(board.inputs)
     differential = [1] if count == 1 else [0.5, -0.5, *[0] * (count - 2)]
     weights = [1] * count if mode == "common_mode" else differential
+    if count > 2 and mode != "common_mode":  # these electrodes are driven, and the rest grounded
+        weights = [int(n in Mode(mode).electrode_numbers) for n in range(1, count + 1)]
     sources = [
         f"Vtest{node} {node} {board.common} dc 0 ac {weight}"
         for node, weight in zip(board.inputs, weights, strict=True)

@@ -10,10 +10,12 @@ import numpy as np
 
 from bench.acquire.analyser import GainAnalyser, Stimulus
 from bench.acquire.multitone import Multitone
+from bench.acquire.stream_analyser import StreamAnalyser
+from bench.acquire.stream_waves import record_stream
 from bench.acquire.survey import Survey, SweepPlan
 from bench.acquire.sweep import Sweeper, cost_s
 from bench.acquire.waves import WaveAnalyser, WaveRequest
-from bench.acquire.wiring import Route, check_wiring, routes_for, with_weighing
+from bench.acquire.wiring import Route, check_rate, check_wiring, routes_for, with_weighing
 from bench.analysis.bands import bands_of
 from bench.analysis.wave import Wave
 from bench.model.capture import Spans
@@ -21,7 +23,7 @@ from bench.model.errors import InputError
 from bench.model.mode import Mode
 from bench.model.response import Gain, Response
 from instruments.errors import ShapeError
-from instruments.roles import Waveform
+from instruments.roles import Sine, Waveform
 
 _SAMPLES_PER_CARRIER = 2.2
 
@@ -61,7 +63,7 @@ class Acquisition:
     def lowest_frequency_hz(self) -> float:
         """That the generator can make, and the scope can record one period of."""
         instruments = self._analyser.instruments
-        longest_s = instruments.scope.abilities.longest_record_s
+        longest_s = instruments.longest_record_s
         return max(instruments.generator.abilities.min_frequency_hz, 1 / longest_s)
 
     def largest_vpp(self, mode: Mode) -> float:
@@ -121,13 +123,23 @@ class Acquisition:
         for route in self._analyser.wiring.tour([Route(mode, list(nodes), mode)]):
             self._planned_s += settle_s + 1.3 * duration_s
             self._progress(f"{mode} for {settle_s + duration_s:.0f} s", settle_s + 1.3 * duration_s)
-            record = partial(self._waves.record, request, route.nodes)
+            record = partial(self._record_waves, request, route.nodes)
             waves |= self._analyser.with_second_try(mode, request.waveform, record)
         if any(2 * wave.interval_s * (self.board.carrier_hz or 0) > 1 for wave in waves.values()):
             self._listener.warn(
                 "The scope's memory is too small to sample the carrier, so it may alias."
             )
         return {node: waves[node] for node in nodes}
+
+    def _record_waves(self, request: WaveRequest, nodes: list[str]) -> dict[str, Wave]:
+        analyser, waveform = self._analyser, request.waveform
+        if not (
+            isinstance(analyser, StreamAnalyser) and analyser.instruments.station.streamed(nodes)
+        ):
+            return self._waves.record(request, nodes)
+        if isinstance(waveform, Sine):
+            check_rate(analyser.instruments.station, nodes, [waveform.frequency_hz])
+        return record_stream(analyser, request, nodes)
 
     def sweep(
         self,
@@ -246,8 +258,9 @@ class Acquisition:
             raise InputError(f"Board {self.board.name} has too few inputs for {mode}.")
 
     def _check_duration(self, duration_s: float) -> None:
-        scope = self._analyser.instruments.scope
-        if duration_s > scope.abilities.longest_record_s:
+        instruments = self._analyser.instruments
+        if duration_s > instruments.longest_record_s:
+            scope = instruments.scope
             raise InputError(
                 f"The {scope.identity.model} records {scope.abilities.longest_record_s:g} s at "
                 f"most, and {duration_s:g} s are needed. Raise the lowest frequency."
@@ -272,6 +285,7 @@ class Acquisition:
         for stimulus in stimuli:
             self._analyser.source.for_generator(route.mode, stimulus.waveform)
             self._check_duration(stimulus.duration_s)
+            check_rate(self._analyser.instruments.station, route.nodes, [*stimulus.tones_v], True)
             self._planned_s += cost_s(stimulus) * self._analyser.wiring.visits(route)
 
     def _progress(self, activity: str, duration_s: float) -> None:

@@ -70,12 +70,14 @@ class GainAnalyser:
     ) -> None:
         self.instruments, self.design, self.keep = instruments, design, keep
         self.clock, self.mains_hz = instruments.clock, instruments.station.mains_hz
+        has_scope = instruments.station.has_scope
         self.recorder = Recorder(instruments, design.board.nodes)
-        self.recorder.prepare()
+        if has_scope:
+            self.recorder.prepare()
         self.wiring = Wiring(instruments, design.board.nodes, prompt, design.board)
         self.source = source_for(instruments, self.wiring, design.board)
         self.corrections = Corrections(
-            instruments.scope.abilities,
+            instruments.scope.abilities if has_scope else None,
             self.recorder.probes,
             instruments.station.fixture,
             calibration,
@@ -154,6 +156,9 @@ class GainAnalyser:
         if not mode.is_common and len(stimulus.tones_v) > 1:
             self._transients_s = estimate.transients_s
         self.keep(estimate.recording, mode, estimate.conditions.to_json())
+        return self._accepted(mode, estimate)
+
+    def _accepted(self, mode: Mode, estimate: Estimate) -> Estimate:
         _refuse_interference(estimate)
         self.witness.note(mode, estimate)
         self.spike_count += estimate.spike_count

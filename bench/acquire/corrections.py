@@ -22,7 +22,7 @@ class Corrections:
 
     def __init__(
         self,
-        abilities: ScopeAbilities,
+        abilities: ScopeAbilities | None,  # None without a scope
         probes: dict[int, float],
         fixture: FixtureSection,
         calibration: Calibration | None,
@@ -34,7 +34,7 @@ class Corrections:
         self._common: Uncertain = 1.0
         self.nonlinearity: dict[int, Nonlinearity] = defaultdict(Nonlinearity)  # by channel
         self._overshoots: dict[int, dict[float, complex]] = {}
-        if calibration:
+        if calibration and abilities:
             for each in calibration.overshoots:
                 by_frequency = self._overshoots.setdefault(each.channel, {})
                 by_frequency[each.frequency_hz] = complex(each.real, each.imaginary)
@@ -59,6 +59,7 @@ class Corrections:
         """True volts for each volt that a channel reads on a range."""
         key = (channel, f"{scale_v:.3g}")
         if key not in self._gains:
+            assert self._abilities
             accuracy = self._abilities.gain_accuracy(scale_v / self._probes[channel])
             self._gains[key] = uncertain(1, accuracy / _EVEN)
         return 1 / self._gains[key]

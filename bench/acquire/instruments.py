@@ -1,5 +1,6 @@
 """The instruments of a station, connected."""
 
+import math
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import cast
@@ -9,12 +10,13 @@ from bench.acquire.fixtures.base import Fixture
 from bench.acquire.power import IdleReading, power_up, rails_on
 from bench.config.station import InstrumentSection, Station
 from bench.model.board import Board
+from bench.model.errors import InputError
 from bench.model.record import Instrument
 from instruments.clock import Clock
 from instruments.connections import Connections
 from instruments.dwf import DwfLink
 from instruments.errors import InstrumentError
-from instruments.roles import Capture, Generator, Scope, Supply, Switch
+from instruments.roles import Capture, Converter, Generator, Scope, Supply, Switch
 from instruments.scpi.link import CAREFUL_PAUSE_S, Link
 
 
@@ -35,7 +37,21 @@ class StationInstruments:
 
     @property
     def scope(self) -> Scope:
+        if not self.station.has_scope:
+            raise InputError(f"Station {self.station.name} has no [scope], which this needs.")
         return cast(Scope, self._driver(self.station.scope))
+
+    @property
+    def converter(self) -> Converter:
+        if (section := self.station.converter) is None:
+            raise InputError(f"Station {self.station.name} has no [converter], which this needs.")
+        return cast(
+            Converter, self._connections.driver("converter", section.resource, section.driver)
+        )
+
+    @property
+    def longest_record_s(self) -> float:
+        return self.scope.abilities.longest_record_s if self.station.has_scope else math.inf
 
     @property
     def switch(self) -> Switch | None:
@@ -122,6 +138,8 @@ class StationInstruments:
                 self._power_down()
             except Exception as error:
                 failures.append(f"The supply may still be on. Turn it off by hand. {error}")
+        if "converter" in self._connections.drivers:
+            self.converter.release()
         if failures:
             raise InstrumentError(" ".join(failures))
 

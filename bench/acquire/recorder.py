@@ -66,7 +66,9 @@ class Recorder:
     def __init__(self, instruments: StationInstruments, nodes: list[str]) -> None:
         self._instruments = instruments
         section = instruments.station.scope
-        self.channels = {node: section.channels[node] for node in (STIMULUS, *nodes)}
+        self.channels = {
+            n: section.channels[n] for n in (STIMULUS, *nodes) if n in section.channels
+        }
         self.probes = {n: section.probes.get(node, 1.0) for node, n in self.channels.items()}
         self.least_rate_hz = _SLOWEST_SAMPLING_HZ
         self._ranges: dict[int, Range] = {}

@@ -159,9 +159,7 @@ class Survey:
             abs(end - nominal(corner_hz)) < 3 * standard(corner_hz) for end in ends
         )
         tone_hz = float(f"{(_SLOW_TONE if hangs_on_order else _STRONG_TONE) * sum_hz:.2g}")
-        longest_s = min(
-            self._analyser.instruments.scope.abilities.longest_record_s, _LONGEST_LOOK_S
-        )
+        longest_s = min(self._analyser.instruments.longest_record_s, _LONGEST_LOOK_S)
         slowest_hz = max(1 / longest_s, self._analyser.source.abilities.min_frequency_hz)
         if (hangs_on_order or is_noisy) and (
             slowest_hz < tone_hz < min(self._known_hz(), default=math.inf)

@@ -21,7 +21,7 @@ from bench.model.uncertain import nominal
 from instruments.errors import InstrumentError
 from instruments.roles import Level, Sine, Waveform
 
-_CHANGE_AT = 0.1  # the share of a record that comes before a change of waveform
+CHANGE_AT = 0.1  # the share of a record that comes before a change of waveform
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class WaveAnalyser:
         self._settle(request.mode, before, request.settle_s)
 
         def change() -> None:
-            self._analyser.clock.sleep(_CHANGE_AT * request.duration_s)
+            self._analyser.clock.sleep(CHANGE_AT * request.duration_s)
             self._analyser.source.apply(request.mode, request.waveform)
 
         return change
@@ -151,6 +151,6 @@ class WaveAnalyser:
 
     def _check_stimulus(self, request: WaveRequest, recording: Recording, common_v: float) -> int:
         played = partial(self._analyser.source.for_generator, request.mode)
-        change_s = _CHANGE_AT * request.duration_s
+        change_s = CHANGE_AT * request.duration_s
         change = (played(request.before), change_s) if request.before else None
         return check_waveform(recording, played(request.waveform), common_v, change)

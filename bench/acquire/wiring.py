@@ -14,6 +14,7 @@ from bench.model.mode import Mode
 Placement = dict[str, int]  # the nodes that are probed at once, with their channels
 
 GENERATOR_OFF = "Turn the generator's output off."
+_NO_PROBE = 0
 
 
 class Route(NamedTuple):
@@ -64,15 +65,36 @@ def with_weighing(station: Station, board: Board, routes: Sequence[Route]) -> li
 def check_wiring(station: Station, nodes: Sequence[str], modes: Sequence[Mode]) -> None:
     """Refuse what this station cannot do, before any instrument is touched."""
     for node in nodes:
-        if node not in station.scope.channels:
+        if node in station.scope.channels or station.streamed([node]):
+            continue
+        if not station.has_scope:
             raise InputError(
-                f"Station {station.name}: scope.channels has no channel for the board's {node}. "
-                f"Add `{node} = 2`; nodes that share a channel are probed in turn."
+                f"Station {station.name}: converter.channels has no column for the board's {node}. "
+                "Add it, add a [scope] for it, or take that stage out of the board file."
             )
+        raise InputError(
+            f"Station {station.name}: scope.channels has no channel for the board's {node}. "
+            f"Add `{node} = 2`; nodes that share a channel are probed in turn."
+        )
     for mode in modes:
         if not station.fixture.offers(mode):
             lack = fixture_kind(station.fixture).lacks_mode.format(f"{mode} ({mode.wiring})")
             raise InputError(f"Station {station.name}: {lack}")
+
+
+def check_rate(
+    station: Station, nodes: Sequence[str], frequencies_hz: Sequence[float], are_tones: bool = False
+) -> None:
+    """Refuse what the converter would alias. A tone may stand a little above its frequency."""
+    if not (station.converter and (streamed := station.streamed(nodes))):
+        return
+    highest_hz = station.converter.highest_hz
+    if too_high := [f for f in frequencies_hz if f > highest_hz * (1.05 if are_tones else 1)]:
+        raise InputError(
+            f"Station {station.name} reads {streamed[0]} at {station.converter.rate_hz:g} samples "
+            f"a second, which carry at most {highest_hz:g} Hz, and {min(too_high):g} Hz is asked "
+            "for. Lower the board's frequencies and limits, or put that node on a scope."
+        )
 
 
 class Wiring:
@@ -90,12 +112,15 @@ class Wiring:
         self.mode: Mode | None = None
         channels = self._scope.channels
         self.placements: list[Placement] = []
-        for node in nodes:
+        self._streamed = instruments.station.streamed(nodes)
+        for node in (node for node in nodes if node not in self._streamed):
             free = [each for each in self.placements if channels[node] not in each.values()]
             if not free:
                 free = [{}]
                 self.placements.append(free[0])
             free[0][node] = channels[node]
+        if self._streamed:  # these need no probe, and have a record of their own
+            self.placements.append(dict.fromkeys(self._streamed, _NO_PROBE))
         self.placement = self.placements[0]
         # A probe that moves between nodes may have been left on any of them.
         self._probed = {
@@ -128,7 +153,7 @@ class Wiring:
             first = self._fixture.first_mode or (stops[-1].route.mode if stops else self.mode)
             return sorted(routes, key=lambda route: route.mode != first)
 
-        moving = [node for each in self.placements[1:] for node in each]
+        moving = [node for each in self.placements[1:] for node in _places(each).values()]
         if all(node in self._probe_relays for node in moving):
             steps = ((placement, route) for route in in_turn() for placement in placements())
         else:
@@ -150,7 +175,7 @@ class Wiring:
         """Count the requests that these stops will take, so that each can say "2 of 5"."""
         mode, probed, count = self.mode, dict(self._probed), 0
         for placement, route in stops:
-            moves = {n: node for node, n in placement.items() if probed.get(n) != node}
+            moves = {n: node for n, node in _places(placement).items() if probed.get(n) != node}
             count += any(node not in self._probe_relays for node in moves.values())
             count += route.mode != mode and (self._fixture.needs_operator or self._is_dialled)
             mode, probed = route.mode, probed | moves
@@ -169,7 +194,7 @@ class Wiring:
         self.mode = mode
 
     def place(self, placement: Placement) -> None:
-        self.move_probes({channel: node for node, channel in placement.items()})
+        self.move_probes(_places(placement))
         self.placement = placement
 
     def move_probes(self, places: dict[int, str]) -> None:
@@ -214,3 +239,7 @@ class Wiring:
         if self._expected > 1 and self._asked <= self._expected:
             request = f"Step {self._asked} of {self._expected}: {request}"
         self.ask(request, virtual_commands)
+
+
+def _places(placement: Placement) -> dict[int, str]:
+    return {channel: node for node, channel in placement.items() if channel != _NO_PROBE}

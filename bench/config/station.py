@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from bench.config.converter import ConverterSection
 from bench.config.files import read_toml
 from bench.config.line import LineSection
 from bench.model.board import STIMULUS
@@ -111,6 +112,9 @@ class InstrumentSection(Model):
 class GeneratorSection(InstrumentSection):
     role = "generator"
     driver: Annotated[str, _driver_of("generator")] | None = None
+    accuracy: Annotated[Fraction, Field(gt=0)] | None = (
+        None  # of its level, if not the data sheet's
+    )
 
 
 class ScopeSection(InstrumentSection):
@@ -141,6 +145,7 @@ class ScopeSection(InstrumentSection):
 class FixtureSection(Model):
     divider: Annotated[float, Field(ge=1)]
     divider_tolerance: Fraction = 0.01
+    load_ohm: Annotated[float, Field(gt=0)] | None = None  # on the generator; only without a scope
     switch: Annotated[str, _driver_of("switch", MANUAL, NO_SWITCH)] = MANUAL
     port: str | None = None
     relays: dict[Mode, Relays] = {}
@@ -250,7 +255,8 @@ class Station(Model):
     rehearsal: bool = False  # the virtual operator waits until a person has answered
     database: SecretStr | None = None  # an SQLAlchemy URL; SQLite in the results folder if unset
     generator: GeneratorSection
-    scope: ScopeSection
+    scope: ScopeSection = ScopeSection.model_construct(resource="", channels={})  # or none at all
+    converter: ConverterSection | None = None
     fixture: FixtureSection
     supply: SupplySection | None = None
     line: LineSection = LineSection()
@@ -258,9 +264,31 @@ class Station(Model):
     @property
     def resources(self) -> list[str]:
         """Those of all its instruments."""
-        sections = (self.generator, self.scope, self.supply)
+        sections = (
+            self.generator,
+            self.scope if self.has_scope else None,
+            self.converter,
+            self.supply,
+        )
         port = [self.fixture.port] if self.fixture.port else []
         return [section.resource for section in sections if section] + port
+
+    @property
+    def has_scope(self) -> bool:
+        return bool(self.scope.resource)
+
+    def streamed(self, nodes: Iterable[str]) -> list[str]:
+        """Those whose gains come from the converter. Where a node is on both, the scope's count."""
+        columns = self.converter.channels if self.converter else {}
+        return [node for node in nodes if node in columns and node not in self.scope.channels]
+
+    @model_validator(mode="after")
+    def _can_measure(self) -> Self:
+        if not (self.has_scope or self.converter):
+            raise ValueError("add [scope], or [converter] if the board digitises its own output")
+        if self.converter and self.is_by_hand:
+            raise ValueError("[converter] needs instruments that the computer can set, not manual")
+        return self
 
     @property
     def is_by_hand(self) -> bool:

@@ -29,6 +29,7 @@ def find_corners(run: "Run") -> Response:
     designed_hz = {node: _designed_corners_hz(design, node) for node in outputs}
     low_hz = min((low_hz for low_hz, _ in designed_hz.values()), default=LOWEST_HZ)
     lowest_hz = max(LOWEST_HZ, run.lowest_frequency_hz)
+    highest_hz = min(HIGHEST_HZ, *map(run.highest_frequency_hz, board.nodes))
     run.say(
         f"The search takes about {_search_s(low_hz, lowest_hz):.0f} s, and up to "
         f"{4 / lowest_hz / 60:.0f} min if the lower corner is far below {low_hz:.2g} Hz."
@@ -37,7 +38,7 @@ def find_corners(run: "Run") -> Response:
     quick_hz = [f for f in (max(10 * low_hz, lowest_hz), 20 * low_hz) if f < board.reference_hz]
     response.merge(run.sweep(Mode.DIFFERENTIAL, frequencies_hz=[board.reference_hz, *quick_hz]))
     for node, (low_hz, high_hz) in designed_hz.items():
-        _search(run, response, node, high_hz, HIGHEST_HZ)
+        _search(run, response, node, high_hz, highest_hz)
         fitted = corners_at(response, node)[0]
         if fitted.value is not None and not fitted.bound:
             low_hz = nominal(fitted.value)

@@ -86,6 +86,15 @@ class Declaration:
 
 # What `Run.responds` judges. A dead board has no noise and no distortion, and must not pass for it.
 SIGNAL = Declaration("signal_percent", "Gain, as a share of the nominal", "%", low=20, at="outputs")
+CLOCK = Declaration("clock_error_percent", "Error of the board's sample clock", "%")
+CONVERTER_GAIN = Declaration(
+    "converter_gain_error_percent",
+    "The converter's reading, against the scope's",
+    "%",
+    low=-10,
+    high=10,
+    at=lambda preview: preview.nodes_on_both,
+)
 SUPPLY_CURRENT = Declaration(
     "supply_current_a",
     "Supply current",

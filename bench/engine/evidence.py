@@ -32,7 +32,7 @@ def demand_proof(analyser: GainAnalyser, results: Results) -> None:
 
 def withhold_unproven_bounds(analyser: GainAnalyser, results: Results, silent: list[str]) -> None:
     """Those of the `silent` paths, and of paths on which the board was lost."""
-    can_prove = Mode.UNBALANCED in analyser.instruments.station.fixture.modes
+    can_prove = analyser.instruments.station.fixture.offers(Mode.UNBALANCED)
     advice = {} if can_prove else {Mode.COMMON_MODE.kind: NEEDS_UNBALANCED}
     reasons = {
         each: "No stage showed any tone. "

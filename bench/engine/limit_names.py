@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cache
 
-from bench.engine.declaration import SUPPLY_CURRENT, Declaration
+from bench.engine.declaration import CLOCK, CONVERTER_GAIN, SUPPLY_CURRENT, Declaration
 from bench.engine.procedures import Procedure, built_in_names, find_procedure
 from bench.model.board import Board
 from bench.model.errors import InputError, suggest
@@ -62,6 +62,8 @@ def why_not_applied(limit: Limit, own_kinds: Iterable[str], skipped: Sequence[Pr
         return f"{names[0]} was skipped"
     if limit.is_on(SUPPLY_CURRENT.name):
         return "it needs a station with a supply that measures current"
+    if limit.is_on(CLOCK.name) or limit.is_on(CONVERTER_GAIN.name):
+        return "it needs a station with a [converter], and for its gain a scope on the same node"
     if names := measuring(map(find_procedure, built_in_names())):
         return f"{names[0]} measures it"
     close = difflib.get_close_matches(limit.kind.lower(), [*own_kinds, *built_in_kinds()], 1, 0.7)
@@ -84,5 +86,10 @@ def _names_a_stage(limit: Limit, board: Board) -> bool:
 @cache
 def built_in_kinds() -> dict[str, Declaration]:
     tests = map(find_procedure, built_in_names())
-    declared = [SUPPLY_CURRENT, *(each for test in tests for each in test.measures)]
+    declared = [
+        SUPPLY_CURRENT,
+        CLOCK,
+        CONVERTER_GAIN,
+        *(each for test in tests for each in test.measures),
+    ]
     return {declaration.name: declaration for declaration in declared}

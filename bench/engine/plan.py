@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from bench.acquire.wiring import check_wiring
+from bench.acquire.wiring import check_rate, check_wiring
+from bench.analysis.bands import bands_of, edges_hz
 from bench.circuit.design import Design
 from bench.config.station import Station
-from bench.engine.declaration import SUPPLY_CURRENT, resolved
+from bench.engine.declaration import CLOCK, CONVERTER_GAIN, SUPPLY_CURRENT, resolved
 from bench.engine.limit_names import refuse_impossible_limits, refuse_slips
 from bench.engine.preview import Preview
 from bench.engine.procedures import Procedure, in_users_words
@@ -49,6 +50,9 @@ class Plan:
         self._supply = station.supply if station else None
         has_ammeter = self._supply and self._supply.has_ammeter
         self._powered = list(SUPPLY_CURRENT.owed(preview)) if has_ammeter else []
+        self._digitised: list[Entry] = []
+        if station and station.converter and station.converter.channels.keys() & self.board.nodes:
+            self._digitised = [*CLOCK.owed(preview), *CONVERTER_GAIN.owed(preview)]
         declared = [
             each for test in (procedure, *included, *self.skipped) for each in test.measures
         ]
@@ -82,6 +86,8 @@ class Plan:
         results = Results(self.procedure.name, self.board, Response.of(self.board))
         results.skipped = self.skipped
         results.owe(self._powered)
+        if self._digitised:
+            results.owe(self._digitised, [CLOCK, CONVERTER_GAIN])
         if self._supply and not self._supply.has_ammeter:
             results.notes.append("This supply neither measures nor limits the board's current.")
         for test in (self.own, *self.tests):
@@ -112,7 +118,8 @@ class Plan:
         """Each test with its checks, as they would stand if nothing were measured."""
         for test in (self.own, *self.tests):
             results = Results(test.procedure.name, self.board, Response.of(self.board))
-            results.owe([*(self._powered if test is self.own else ()), *test.owed])
+            of_the_station = [*self._powered, *self._digitised] if test is self.own else []
+            results.owe([*of_the_station, *test.owed])
             yield test, judge([*results.owed.values()], (), results.rules()).checks
 
     def not_applied(self) -> tuple[UnappliedLimit, ...]:
@@ -129,9 +136,16 @@ class Plan:
         try:
             if self._station:
                 check_wiring(self._station, self.board.nodes, modes)
+                check_rate(self._station, self.board.nodes, self._frequencies_hz(owed))
         except InputError as refusal:
             obstacle = str(refusal)
         return PlannedTest(procedure, owed, modes, takes_s, obstacle)
+
+    def _frequencies_hz(self, owed: list[Entry]) -> list[float]:
+        """Those that a test measures at, the edges of its limits' bands included."""
+        covers_bands = any(entry.measurement.is_dense for entry in owed)
+        edges = edges_hz(bands_of(self.board)) if covers_bands else []
+        return [*(entry.key.frequency_hz for entry in owed if entry.key.frequency_hz), *edges]
 
 
 def _left_out(name: str, obstacle: str) -> str:

@@ -1,6 +1,7 @@
 """What is known of a run before any instrument is touched."""
 
 from collections.abc import Sequence
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,22 @@ class Preview:
     @property
     def lowest_frequency_hz(self) -> float:
         return _USUAL_LOWEST_HZ
+
+    def highest_frequency_hz(self, node: str) -> float:
+        """That can be measured at a stage. Only a board's own converter sets one."""
+        station = self._station
+        is_streamed = station and station.streamed([node])
+        return (
+            station.converter.highest_hz if station and station.converter and is_streamed else inf
+        )
+
+    @property
+    def nodes_on_both(self) -> list[str]:
+        """The stages that both the scope and the board's converter read."""
+        if not (self._station and (converter := self._station.converter)):
+            return []
+        probed = self._station.scope.channels
+        return [node for node in self.board.nodes if node in converter.channels and node in probed]
 
     def largest_vpp(self, mode: Mode) -> float:
         levels = self.board.levels

@@ -8,9 +8,11 @@ from typing import Self
 
 from bench.acquire.analyser import GainAnalyser
 from bench.acquire.instruments import StationInstruments
+from bench.acquire.stream_analyser import analyser_for
 from bench.acquire.wiring import GENERATOR_OFF
 from bench.circuit.design import Design
 from bench.config.station import load_station
+from bench.engine.converter_checks import judge_converter
 from bench.engine.courier import Courier
 from bench.engine.evidence import demand_proof, report_disturbances, withhold_unproven_bounds
 from bench.engine.interrupts import Interrupts, StoppableClock
@@ -177,6 +179,7 @@ class Session:
                     plan.carry_out(run, results)
                     self._rule_out_a_stuck_relay(run, analyser, results, plan)
                     demand_proof(analyser, results)
+                    judge_converter(run, analyser, results)
                     report_disturbances(analyser, results)
         except KeyboardInterrupt:
             self._interrupts.has_interrupted = True
@@ -217,7 +220,7 @@ class Session:
             except OSError as error:
                 raise InstrumentError(folders.cannot_write(self.results, error)) from None
 
-        return GainAnalyser(self.instruments, self._design, observer.prompt, calibration, keep)
+        return analyser_for(self.instruments, self._design, observer.prompt, calibration, keep)
 
     def _plausibility(self, analyser: GainAnalyser, results: Results) -> Plausibility:
         return Plausibility(

@@ -16,6 +16,7 @@ from bench.analysis.measurements import CORNERS
 from bench.analysis.points_on_mains import gain_at
 from bench.analysis.spurious import Spurs
 from bench.analysis.stimuli import beside_mains
+from bench.analysis.stream import StreamConditions, estimate_stream
 from bench.model.board import STIMULUS, Board
 from bench.model.capture import Recording
 from bench.model.errors import InputError
@@ -140,7 +141,13 @@ def _refit(
                 for node, step_v in about["steps_v"].items()
             }
         recording = Recording(about["interval_s"], traces, about["channels"])
-        estimate = estimate_gains(recording, Conditions.from_json(about, shared))
+        conditions = Conditions.from_json(about, shared)
+        if "stream" in about:
+            estimate: Estimate = estimate_stream(
+                recording, conditions, StreamConditions(**about["stream"])
+            )
+        else:
+            estimate = estimate_gains(recording, conditions)
         gains = {node: gains for node, gains in estimate.gains.items() if node in nodes}
         return mode if mode.is_common else Mode.DIFFERENTIAL, replace(estimate, gains=gains)
     except (

@@ -24,6 +24,10 @@ def calibrate(instruments: StationInstruments, prompt: Callable[[str], None]) ->
             "A calibration takes dozens of settings, so it needs a generator and a scope that the "
             "computer can set. Runs work without one."
         )
+    if not instruments.station.has_scope:
+        raise InputError(
+            "A calibration compares a scope's channels, and this station has no scope."
+        )
     channels = instruments.station.scope.channels
     nodes = [node for node in channels if node != STIMULUS]
     if not nodes:
@@ -48,8 +52,11 @@ def calibration_for(
     instruments: StationInstruments, nodes: Sequence[str], warnings: list[str]
 ) -> Calibration | None:
     """The stored one that suits these instruments and probes. Any doubt is added to `warnings`."""
+    if not instruments.station.has_scope:
+        return None
     section = instruments.station.scope
-    probes = {section.channels[node]: section.probes.get(node, 1.0) for node in (STIMULUS, *nodes)}
+    probed = [node for node in (STIMULUS, *nodes) if node in section.channels]
+    probes = {section.channels[node]: section.probes.get(node, 1.0) for node in probed}
     calibrations, damaged = load_calibrations(instruments.station.name)
     names = instrument_names(instruments)
     # The generator only supplies the sine, so a calibration outlives a change of generator.

@@ -43,6 +43,7 @@ class Plausibility:
         curves = {n: self.response.curve(Mode.DIFFERENTIAL, n) for n in self.response.nodes}
         curves = {node: curve for node, curve in curves.items() if curve}
         self._nodes = list(curves)
+        self._probed = [node for node in self._nodes if node in self._channels]
         self._hz = [
             frequency_hz
             for frequency_hz in next(iter(curves.values()), {})
@@ -69,6 +70,11 @@ class Plausibility:
             return (
                 "No stage carries the signal. If the next board fails alike, check the board's "
                 "supply, the leads from the fixture to its inputs, and the fixture's relays."
+            )
+        if len(weak) == 1 and self.station.streamed(weak):
+            return (
+                f"Only {weak[0]} lacks its signal. If the next board fails alike, check its column "
+                "under converter.channels, and converter.volts_per_count."
             )
         if len(weak) == 1 and weak[0] in self._board.outputs:
             return (
@@ -167,7 +173,7 @@ class Plausibility:
         )
 
     def _swapped_probes(self) -> Iterator[str]:
-        nodes = [node for node in self._nodes if self._is_seen(node)]
+        nodes = [node for node in self._probed if self._is_seen(node)]
         if len(nodes) < 2 or not self.unlike_the_design():
             return
         from scipy.optimize import linear_sum_assignment  # slow to import
@@ -197,7 +203,7 @@ class Plausibility:
         if self.design.model is None or not slow.any():
             return
         divider = nominal(self.divider) / self._fixture.driven_inputs  # one input is watched
-        for node in self._nodes:
+        for node in self._probed:
             seen = self._designed[node] / divider
             swapped = {n: self._designed[n] / seen for n in self._nodes} | {node: divider / seen}
             if any(self._misfit(n, swapped[n]) > _FITS for n in self._nodes):
@@ -216,7 +222,7 @@ class Plausibility:
         for node, fed in self._links():
             share = self._share(node)
             is_skipped = self._is_seen(fed) and share < _MISSING * min(self._share(fed), 1)
-            if is_skipped and self._feeds(node, fed):
+            if is_skipped and node in self._probed and self._feeds(node, fed):
                 amount = f"{share:.0%} of its signal" if self._is_seen(node) else "no signal"
                 yield (
                     f"Channel {self._channels[node]} shows {amount} at {node}, yet {fed} after it "
@@ -226,7 +232,7 @@ class Plausibility:
 
     def _probe_not_moved(self) -> Iterator[str]:
         """Two nodes that share a probe gave one and the same curve, and should not."""
-        for before, node in combinations(self._nodes, 2):
+        for before, node in combinations(self._probed, 2):
             is_shared = self._channels[before] == self._channels[node]
             if not (is_shared and self._board.drive(before) == self._board.drive(node)):
                 continue
@@ -287,7 +293,8 @@ class Plausibility:
             if self._board.feeders[after] != before:
                 continue
             for node, witness in ((after, before), (before, after)):
-                if self._lost_share(node, witness) < _MISSING and self._feeds(before, after):
+                is_lost = node in self._probed and self._lost_share(node, witness) < _MISSING
+                if is_lost and self._feeds(before, after):
                     yield (
                         f"Channel {self._channels[node]} lost its signal during the run, and "
                         f"{witness} did not. Check that its probe is still on {node}."

@@ -34,9 +34,21 @@ def bench_suspects(response: Response, design: Design, station: Station) -> Iter
                 parts=("divider",),
                 explanation=f"Every gain is {words} the design's, as if the divider were "
                 f"{divider / factor:g}:1 and not {divider:g}:1. Check fixture.divider in the "
-                "station file, and the probes' 1x/10x switches against scope.probes.",
+                "station file, and the probes' 1x/10x switches against scope.probes."
+                + " Check converter.volts_per_count too."
+                * bool(station.streamed(off)),
             )
-        elif len({channels[node] for node in off}) == 1 and len(off) + len(right) == len(shares):
+        elif off and off == station.streamed(shares):
+            yield Suspect(
+                parts=("converter",),
+                explanation=f"Only the converter shows {words} the design's gain. Check "
+                "converter.volts_per_count in the station file.",
+            )
+        elif (
+            {*off} <= {*channels}
+            and len({channels[node] for node in off}) == 1
+            and len(off) + len(right) == len(shares)
+        ):
             yield Suspect(
                 parts=(f"probe {channels[off[0]]}",),
                 explanation=f"Only probe {channels[off[0]]} shows {words} the design's gain. Check "

@@ -17,6 +17,7 @@ class KeysightWaveGen(ScpiGenerator):
 
     def _abilities(self, model: str) -> GeneratorAbilities:
         return GeneratorAbilities(
+            level_accuracy=0.02,
             min_amplitude_vpp=0.02,
             max_amplitude_vpp=5,
             max_peak_v=2.5,

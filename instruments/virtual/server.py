@@ -1,12 +1,13 @@
 """Serves virtual instruments on loopback sockets."""
 
+import os
 import select
 import socket
 import threading
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 from instruments.virtual.device import Device
 
@@ -28,12 +29,39 @@ class _Connection:
     unsent: bytearray = field(default_factory=bytearray)
 
 
+class _Terminal:
+    """Our end of a pseudo-terminal, with what the server uses of a socket."""
+
+    def __init__(self) -> None:
+        import tty  # not on Windows
+
+        self._own, self._other = os.openpty()  # the other end stays open between its clients
+        tty.setraw(self._other)
+        os.set_blocking(self._own, False)
+        self.path = os.ttyname(self._other)
+
+    def fileno(self) -> int:
+        return self._own
+
+    def recv(self, most: int) -> bytes:
+        return os.read(self._own, most)
+
+    def send(self, data: bytearray) -> int:
+        return os.write(self._own, data)
+
+    def close(self) -> None:
+        os.close(self._own)
+        os.close(self._other)
+
+
 class Server:
     """One thread serves every instrument, so they share the device under test without races."""
 
+    has_terminals = hasattr(os, "openpty")
+
     def __init__(self) -> None:
         self._listeners: dict[socket.socket, Callable[[], Conversation]] = {}
-        self._connections: dict[socket.socket, _Connection] = {}
+        self._connections: dict[Any, _Connection] = {}  # by socket or terminal
         self._lock = threading.RLock()
         self._serving = False
         self._closed = False
@@ -45,6 +73,12 @@ class Server:
         listener = socket.create_server((HOST, 0))
         self._listeners[listener] = converse
         return int(listener.getsockname()[1])
+
+    def open_terminal(self, conversation: Conversation) -> str:
+        """Return the path of a serial port, for a library that takes no socket."""
+        terminal = _Terminal()
+        self._connections[terminal] = _Connection(conversation)
+        return terminal.path
 
     def start(self) -> None:
         self._thread.start()
@@ -66,8 +100,19 @@ class Server:
             try:
                 while self._serve_ready():
                     pass
+                if self._collect_streams():
+                    self._serve_ready()
             finally:
                 self._serving = False
+
+    def _collect_streams(self) -> bool:
+        """A converter sends as time passes, without being asked."""
+        has_news = False
+        for state in self._connections.values():
+            if (due := getattr(state.conversation, "due", None)) and (samples := due()):
+                state.unsent += samples
+                has_news = True
+        return has_news
 
     def _serve(self) -> None:
         while not self._closed:

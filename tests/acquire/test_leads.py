@@ -13,7 +13,8 @@ from bench.station.virtual.simulation import Simulation
 from tests.procedures.runs import example
 from tests.support import virtual_run
 
-# Each in-amp has 1 + 50k / 5.5556k. The chest lead has a third of that from the first input.
+# Each in-amp has 1 + 50k / 5.5556k. A board file of release 0.1.0 expects a third of that from the
+# chest lead, since only the first input was driven.
 GAINS = {"lead_iii": 10, "v1": 10 / 3, "lead_i": 10, "lead_ii": 10}
 LIMITS = [{"check": f"a_dm.{n}", "nominal": g, "tolerance": "12 %"} for n, g in GAINS.items()]
 
@@ -62,9 +63,7 @@ def test_the_station_check_accepts_leads():
 
 def test_a_lead_that_the_fixture_cannot_drive_has_no_gain():
     with Session(three_lead(), Simulation(), Path("results")) as session:
-        relays = session.station.fixture.relays
-        for mode in [mode for mode in relays if mode.kind == "electrode"]:
-            del relays[mode]
+        vars(session.station.fixture)["selector"] = session.station.fixture.selector[:1]
         record, _ = session.run(find_procedure("production"))
     assert [node for node, gain in gains(record).items() if gain is None] == ["lead_iii"]
     assert record.verdict == "INCONCLUSIVE"

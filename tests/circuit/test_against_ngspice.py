@@ -3,12 +3,11 @@ import pytest
 
 from bench.circuit.board import load_board
 from bench.circuit.design import Design
-from bench.config.board import built_in_boards
-from tests.support import ngspice_gains
+from tests.support import chain_boards, ngspice_gains
 
 
 @pytest.mark.parametrize("mode", ["differential", "common_mode"])
-@pytest.mark.parametrize("name", built_in_boards())
+@pytest.mark.parametrize("name", chain_boards())
 def test_solver_agrees_with_ngspice(ngspice, name, mode):
     board = load_board(name)
     frequencies_hz = [0.01, 0.05, *board.frequencies_hz, 5000]

@@ -8,15 +8,14 @@ from bench.circuit.elements import Element
 from bench.circuit.netlist import parse_netlist
 from bench.circuit.transient import Transient
 from bench.circuit.variation import with_fault
-from bench.config.board import built_in_boards
 from bench.diagnosis.fault import OPEN, SHORT, Bridge, Fault
 from bench.diagnosis.prediction import Drive, Predictor, ports_of
 from bench.diagnosis.strays import with_strays
-from tests.support import run_ngspice
+from tests.support import chain_boards, run_ngspice
 
 
 @pytest.mark.parametrize("spread", [0.05, 0.9])
-@pytest.mark.parametrize("name", built_in_boards())
+@pytest.mark.parametrize("name", chain_boards())
 def test_a_batch_agrees_with_solving_each_board(name, spread):
     board = load_board(name)
     circuit = circuit_of(board)

@@ -8,7 +8,7 @@ from bench.circuit.design import Design
 from bench.config.board import built_in_boards
 from bench.model.errors import InputError
 from tests.procedures.runs import agrees, checks, example
-from tests.support import ROOT, ngspice_gains, virtual_run
+from tests.support import ROOT, chain_boards, ngspice_gains, virtual_run
 
 EXAMPLES = sorted(path.stem for path in (ROOT / "examples" / "boards").glob("*.toml"))
 # Each stage's gain from its parts' formula, and the corners that the source gives.
@@ -31,7 +31,7 @@ def test_a_sweep_finds_what_the_parts_dictate(name):
     assert found["corner_high_hz"].value == pytest.approx(high_hz, rel=0.03)
 
 
-@pytest.mark.parametrize("name", built_in_boards())
+@pytest.mark.parametrize("name", chain_boards())
 def test_a_board_within_tolerance_passes_production_on_an_uncalibrated_scope(name):
     assert virtual_run("production", name, seed=2, gain_error=0.02).verdict == "PASS"
 

@@ -13,10 +13,10 @@ from bench.circuit.board import circuit_of, load_board
 from bench.circuit.design import Design, small_signal
 from bench.circuit.elements import CircuitError
 from bench.circuit.variation import with_fault
-from bench.config.board import built_in_boards
 from bench.model.response import Gain, Response
 from bench.model.uncertain import uncertain
 from bench.station.plausibility import Plausibility
+from tests.support import chain_boards
 
 
 def mistake(design, circuit, probed=None):
@@ -41,7 +41,7 @@ def mistake(design, circuit, probed=None):
     return Plausibility(response, design, station, 1000.0).mistake()
 
 
-@pytest.mark.parametrize("name", built_in_boards())
+@pytest.mark.parametrize("name", chain_boards())
 def test_no_broken_part_is_blamed_on_the_bench(name):
     design = Design(load_board(name))
     circuit, blamed, tried = circuit_of(design.board), {}, 0
@@ -58,7 +58,7 @@ def test_no_broken_part_is_blamed_on_the_bench(name):
     assert list(blamed) == (["RG=open"] if name == "inverting_bandpass" else [])
 
 
-@pytest.mark.parametrize("name", built_in_boards())
+@pytest.mark.parametrize("name", chain_boards())
 def test_every_swap_of_two_probes_is_found(name):
     design = Design(load_board(name))
     nodes = design.board.nodes

@@ -1,7 +1,7 @@
 """Puts a virtual bench together and serves it."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
@@ -12,18 +12,21 @@ import numpy as np
 from bench.circuit.elements import Circuit
 from bench.config.station import MANUAL, all_relays
 from bench.station.virtual.contacts import FixtureContacts
+from bench.station.virtual.digital_output import DigitalOutput
 from bench.station.virtual.fixture import Fixture, fixture_node, relays_for
 from bench.station.virtual.operator import Operator
 from bench.station.virtual.rig import Rig
 from bench.station.virtual.untidiness import Hum, Untidiness
 from instruments.plugins import named_subclasses
 from instruments.virtual.clock import PacedClock, VirtualClock
+from instruments.virtual.converters.base import ConverterSetup
 from instruments.virtual.device import GUIDE, REPORTED, SERIAL, Device, ScpiDevice
 from instruments.virtual.dwf.device import AnalogDiscovery
 from instruments.virtual.server import HOST, Server
 from instruments.virtual.supplies.base import Load
 from instruments.virtual.vxi11 import Vxi11Conversation
 
+NO_SCOPE = "none"
 _MOST_LCUS_RELAYS = 32
 
 
@@ -35,7 +38,7 @@ class SetupError(ValueError):
 class Setup:
     """Which instruments stand on the virtual bench, and how imperfect they are."""
 
-    scope: str = "rigol_ds1000z"
+    scope: str = "rigol_ds1000z"  # "none" where the board has a converter
     generator: str = "siglent_sdg"  # either may be "manual"
     switch: str = "lcus"  # or "manual", or "none"
     supply: str | None = None  # without one, the board is always powered
@@ -48,6 +51,7 @@ class Setup:
     divider: float = 1000.0
     divider_error: float = 0.0
     gain_error: float = 0.0  # each range of each scope channel is off by up to this fraction
+    converter: ConverterSetup | None = None  # the board's own, on its outputs
     hum: Hum = field(default_factory=Hum)
     untidiness: Untidiness = field(default_factory=Untidiness)
 
@@ -69,18 +73,29 @@ class VirtualBench:
         random: np.random.Generator,
         real_time: bool = False,
         loads: Mapping[str, Load] | None = None,
+        outputs: Sequence[str] = (),
     ) -> None:
+        if setup.scope == NO_SCOPE and not setup.converter:
+            raise SetupError("without a scope it needs a converter")
+        if setup.converter and MANUAL in (setup.scope, setup.generator):
+            raise SetupError("a converter cannot be used with instruments that are worked by hand")
         if setup.generator == MANUAL and setup.supply:
             raise SetupError("a manual generator cannot be used with a supply")
         self.setup = setup
         self.clock = PacedClock() if real_time else VirtualClock()
         self.rig = Rig(board, fixture, setup.hum, self.clock, random, setup.untidiness)
         self._add_scope_and_generator()
+        self._digital: DigitalOutput | None = None
+        if setup.converter:
+            digitised = nodes if setup.scope == NO_SCOPE else list(outputs)
+            self._digital = DigitalOutput(self.rig, digitised, setup.converter)
+            self.converter = self._digital.device
+            nodes = [node for node in nodes if node not in digitised]
         spare = min(self.scope.channel_count if self.scope else 2, setup.scope_channels or 99) - 1
         self._channels = {"stimulus": 1} | {node: 2 + i % spare for i, node in enumerate(nodes)}
         for node, channel in reversed(self._channels.items()):
             self.rig.probes[channel] = fixture_node(node)
-        self._make_untidy(self._channels[nodes[-1]])
+        self._make_untidy(self._channels[nodes[-1]] if nodes else None)
         self._add_switch(nodes)
         self._add_supply(loads or {})
         self._load_firmware()
@@ -110,7 +125,7 @@ class VirtualBench:
         setup = self.setup
         self.scope: Any = None
         self.generator: Any = None
-        if setup.scope != MANUAL:
+        if setup.scope not in (MANUAL, NO_SCOPE):
             self.scope = self._simulator("scopes", setup.scope)
             self.scope.gain_error = setup.gain_error
         if self.scope and (
@@ -126,7 +141,7 @@ class VirtualBench:
         if self._is_built_in:
             self.generator.graft(self.scope)
 
-    def _make_untidy(self, last_channel: int) -> None:
+    def _make_untidy(self, last_channel: int | None) -> None:
         untidiness, scope = self.setup.untidiness, self.scope
         if self.generator:
             self.generator.query_jitter_s = untidiness.query_jitter_s
@@ -135,7 +150,7 @@ class VirtualBench:
         scope.nonlinearity_steps = untidiness.nonlinearity_steps
         scope.skew_s, scope.crosstalk = untidiness.skew_s, untidiness.crosstalk
         scope.query_jitter_s = untidiness.query_jitter_s
-        if untidiness.probe_compensation is not None:
+        if untidiness.probe_compensation is not None and last_channel:
             scope.tenfold_probes[last_channel] = untidiness.probe_compensation
 
     def _add_switch(self, nodes: list[str]) -> None:
@@ -210,8 +225,13 @@ class VirtualBench:
             "generator": generator,
             "scope": scope | {"channels": self._channels} | self._probes(),
             "fixture": {"divider": setup.divider, "switch": self._switch_name}
-            | self._serve_switch(),
+            | self._serve_switch()
+            | self._load(),
         }
+        if self._digital:
+            station["converter"] = self._digital.serve(self._server, SetupError)
+        if setup.scope == NO_SCOPE:
+            del station["scope"]
         if self.supply:
             resource = self._instrument(self.supply)
             station["supply"] = {"resource": resource, "channels": self._outputs}
@@ -221,6 +241,11 @@ class VirtualBench:
         if device is None:
             return {"driver": MANUAL}
         return {"resource": self._instrument(device)}
+
+    def _load(self) -> dict[str, Any]:
+        """Only a station without a scope needs to know it."""
+        load_ohm = self.rig.fixture.load_ohm if self.setup.scope == NO_SCOPE else None
+        return {"load_ohm": round(load_ohm)} if load_ohm else {}
 
     def _probes(self) -> dict[str, Any]:
         tenfold = self.scope.tenfold_probes if self.scope else {}

@@ -78,6 +78,11 @@ class Fixture:
             ),
         ]
 
+    @property
+    def load_ohm(self) -> float | None:
+        """What the divider takes from the generator."""
+        return max(_DIVIDER_FOOT_OHM * self.divider, _DIVIDER_OHM) if self.divider > 1 else None
+
     def _feed(self, mode: Mode) -> tuple[str, list[_Branch]]:
         """The node that feeds the chosen electrode, and the parts that this mode brings in."""
         match mode.kind:

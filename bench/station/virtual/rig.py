@@ -1,5 +1,6 @@
 """The analogue side of the virtual bench: generator output, fixture, board and probes."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -55,11 +56,24 @@ class Rig:
         self.setting = Excitation()
         self.probes: dict[int, str] = {}  # the node under each scope channel's probe
         self.interference = Interference(untidiness, random)
+        self._followers: list[Rig] = []
         self.fit_board(board)
 
     @property
     def mains_hz(self) -> float:
         return self.hum.frequency_hz
+
+    def follower(self) -> "Rig":
+        """The same bench with a time of its own, for an instrument that looks beside another."""
+        follower = copy.copy(self)
+        follower.random, follower._followers = self.random.spawn(1)[0], []
+        follower._settle()
+        self._followers.append(follower)
+        return follower
+
+    def resting_v(self, node: str) -> float:
+        resting = self._transient.resting
+        return float(resting.across(node) @ resting.solve(resting.sources[:, 0]))
 
     def drive(self, channel: int, signal: Signal) -> None:
         self.change(**{"signal" if channel == 1 else "second_signal": signal})
@@ -76,10 +90,18 @@ class Rig:
         if self._pending and _is_selecting(before, self.setting, self._pending[-1][0], self.clock):
             self._pending.pop()
         self._pending.append((self.clock.now_s(), self.setting))
+        for follower in self._followers:
+            follower.change(**changes)
 
     def fit_board(self, board: Circuit) -> None:
         """Put another board into the fixture. It has settled, unless the bench is untidy."""
         self.board = with_offsets(board, self.untidiness.amplifier_offset_v, self.random)
+        for rig in (self, *self._followers):
+            rig.board = self.board
+            rig._settle()
+
+    def _settle(self) -> None:
+        self._densities: dict[object, Floats] = {}
         self._pending: list[tuple[float, Excitation]] = []
         self._solved_s, self._solved_setting = self.clock.now_s(), self.setting
         self._transient = self._wire(self.setting)
@@ -168,8 +190,19 @@ class Rig:
         """The board's own noise up to half the sample rate. One draw serves every stage."""
         bins_hz = np.fft.rfftfreq(count, interval_s)
         grid_hz = np.geomspace(bins_hz[1], bins_hz[-1], 40)
-        transient = self._transient
-        densities = noise_density(transient.circuit, transient.resting, nodes, grid_hz)
+        transient, solved = self._transient, self._solved_setting
+        key = (
+            solved.mode,
+            solved.powered,
+            *nodes,
+            interval_s,
+            count,
+        )  # a stream asks alike each time
+        if key not in self._densities:
+            self._densities[key] = noise_density(
+                transient.circuit, transient.resting, nodes, grid_hz
+            )
+        densities = self._densities[key]
         white = np.fft.rfft(self.random.standard_normal(count)) / math.sqrt(2 * interval_s)
         shaped = [white * np.interp(bins_hz, grid_hz, density) for density in densities]
         return np.fft.irfft(shaped, count)

@@ -79,7 +79,9 @@ class Simulation:
         random = np.random.default_rng([1, self.seed or 0])
         try:
             circuit, loads = self.circuit(board), self.loads(board)
-            return VirtualBench(circuit, fixture, board.nodes, setup, random, real_time, loads)
+            return VirtualBench(
+                circuit, fixture, board.nodes, setup, random, real_time, loads, board.outputs
+            )
         except (CircuitError, SetupError) as error:
             raise InputError(f"Board {board.name} cannot be simulated: {error}.") from None
 

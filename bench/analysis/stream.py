@@ -1,0 +1,213 @@
+"""Turns a record from a board's own converter into gains. docs/converters.md gives the reasons.
+
+No channel of it shows the stimulus, so the tones are known in size but not in time.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench.analysis.clipping import is_clipped
+from bench.analysis.estimate import Conditions, Estimate, gain_between
+from bench.analysis.spikes import find_spikes, spoilt_by
+from bench.analysis.spurious import Spurs
+from bench.analysis.stream_clock import Timing, filled, find_interval_s, timing_of
+from bench.analysis.stream_hum import HumLines, passed
+from bench.analysis.tones import Fit, Tone, ToneModel
+from bench.model.arrays import Floats
+from bench.model.board import STIMULUS
+from bench.model.capture import Recording
+from bench.model.mode import Mode
+from bench.model.response import Gain, Response
+from bench.model.uncertain import nominal, standard
+
+_SPIKE_PASSES = 3  # each shows smaller ones, once the larger no longer spoil the fit
+_RINGING_SHARE = 1.3  # of the settling time: a fine converter sees a spike for that long
+_CLIPPED_SHARE = 0.005
+_LATENCY_S = 0.25
+
+
+class StreamConditions(NamedTuple):
+    """What must be known beside the `Conditions`. It is saved with the capture."""
+
+    peaks_v: list[float]  # by tone, before the divider
+    peaks_u_v: list[float]
+    reach: float  # the share by which the clock may be off the recording's
+    rails_v: tuple[float, float] | None = None  # the converter's ends
+    sinc_order: int = 0
+    timing_s: float = 0.0  # as other records of this board showed it, should this one not
+    stop: int | None = None  # the sample that had arrived when a gated tone was stopped
+
+
+@dataclass(frozen=True)
+class StreamEstimate(Estimate):
+    """Its recording has the fitted interval, and no gaps."""
+
+    is_locked: bool  # the tones showed the clock
+    timing: Timing | None  # None where the tones are too faint to show it
+
+    def beside_gains(self, mode: Mode, spurs: dict[str, Spurs]) -> Response:
+        """The level at a converter's input says little of the node's."""
+        return replace(super().beside_gains(mode, spurs), dc_levels_v={})
+
+
+def estimate_stream(
+    recording: Recording, conditions: Conditions, stream: StreamConditions
+) -> StreamEstimate:
+    """Missing samples are NaN in `recording`."""
+    raw = [trace.volts for trace in recording.traces.values()]
+    tones_hz = np.array(conditions.played_hz)
+    found_s = find_interval_s(raw, conditions.played_hz, recording.interval_s, stream.reach)
+    traces = {node: replace(t, volts=filled(t.volts)) for node, t in recording.traces.items()}
+    recording = Recording(found_s or recording.interval_s, traces, recording.channels)
+    envelope = np.where(np.isfinite(raw).all(axis=0), 1.0, np.nan)
+    if stream.stop is not None:
+        envelope = _gated(envelope, stream, conditions, recording.interval_s)
+
+    fitted, spike_count = _fit(recording, conditions, stream, envelope), 0
+    for _ in range(_SPIKE_PASSES):
+        spikes = find_spikes(
+            [*traces.values()], [*fitted.fits.values()], recording.interval_s, False
+        )
+        if not spikes:
+            break
+        ringing_s = _RINGING_SHARE * min(conditions.settling_s, 0.15)
+        ringing = round(ringing_s / recording.interval_s) + stream.sinc_order
+        envelope = np.where(spoilt_by(spikes, ringing, len(envelope)), np.nan, envelope)
+        fitted = _fit(recording, conditions, stream, envelope)
+        spike_count = spike_count or len(spikes)
+
+    fits, is_kept = fitted.fits, np.isfinite(envelope)
+    clipped = [n for n in traces if _is_clipped(recording, n, fits[n], is_kept, stream.rails_v)]
+    timing = _timing(recording, fits, tones_hz, envelope, clipped)
+    lost = (timing or Timing(stream.timing_s)).loss
+    shares = passed(tones_hz, recording.interval_s, stream.sinc_order)
+    fed = [
+        Tone(peak_v * share + 0j, share * math.hypot(u_v, peak_v * lost(frequency_hz)), 0.0)
+        for frequency_hz, peak_v, u_v, share in zip(
+            tones_hz, stream.peaks_v, stream.peaks_u_v, shares, strict=True
+        )
+    ]
+    gains = {
+        node: _gains(fit, fed, shares, conditions, node in clipped) for node, fit in fits.items()
+    }
+    silence_v = np.zeros(len(envelope))
+    return StreamEstimate(
+        recording=recording,
+        conditions=conditions,
+        fits=fits | {STIMULUS: Fit(fed, silence_v, 0.0, silence_v, None)},
+        gains=gains,
+        mains_hz=fitted.mains_hz,
+        clock_ratio=1.0,
+        transients_s=conditions.tails_s,
+        is_kept=is_kept,
+        spike_count=spike_count,
+        clipped=clipped,
+        is_locked=found_s is not None,
+        timing=timing,
+    )
+
+
+class _Fitted(NamedTuple):
+    fits: dict[str, Fit]
+    mains_hz: float
+
+
+def _fit(
+    recording: Recording, conditions: Conditions, stream: StreamConditions, envelope: Floats
+) -> _Fitted:
+    traces, interval_s, tones_hz = recording.traces, recording.interval_s, conditions.played_hz
+    model = ToneModel(len(envelope), interval_s, tones_hz, envelope)
+    model.lock_to_mains([trace.volts for trace in traces.values()], conditions.mains_hz)
+    mains_hz = model.mains_hz or conditions.mains_hz
+    if stream.stop is not None:  # the tone's stopping tells it from the hum
+        fits = {n: model.fit(t.volts, t.step_v, conditions.tails_s) for n, t in traces.items()}
+        return _Fitted(fits, mains_hz)
+    hum = HumLines(mains_hz, tones_hz, len(envelope), interval_s, stream.sinc_order)
+    model = ToneModel(len(envelope), interval_s, [*tones_hz, *hum.lines_hz], envelope)
+    turns, fits = _turns(tones_hz, len(envelope), interval_s), {}
+    for node, trace in traces.items():
+        fit = model.fit(trace.volts, trace.step_v, conditions.tails_s)
+        own, lines = fit.tones[: len(tones_hz)], fit.tones[len(tones_hz) :]
+        hum_v = hum.on_tones_v(np.array([line.phasor_v for line in lines]))
+        hum_v = np.maximum(hum_v, conditions.hum_v.get(node, 0))
+        tones = [tone.less_sure(each_v / 2) for tone, each_v in zip(own, hum_v, strict=True)]
+        tones_v = (turns @ [tone.phasor_v for tone in tones]).real * np.isfinite(envelope)
+        fits[node] = replace(fit, tones=tones, tones_v=tones_v)
+    return _Fitted(fits, mains_hz)
+
+
+def _turns(tones_hz: Floats | list[float], count: int, interval_s: float) -> np.ndarray:
+    """exp(jωt) by sample and tone, with t = 0 in the middle, as a fit's phasors have it."""
+    times_s = (np.arange(count) - (count - 1) / 2) * interval_s
+    return np.asarray(np.exp(2j * np.pi * np.outer(times_s, tones_hz)))
+
+
+def _gated(
+    envelope: Floats, stream: StreamConditions, conditions: Conditions, interval_s: float
+) -> Floats:
+    """Samples that were on their way still had the tone, so those around the stop are left out."""
+    stop, envelope = stream.stop or 0, envelope.copy()
+    envelope[stop:] *= (conditions.remains_vpp or 0) / (2 * stream.peaks_v[0])
+    envelope[stop : stop + round((2 * _LATENCY_S + conditions.settling_s) / interval_s)] = np.nan
+    return envelope
+
+
+def _is_clipped(
+    recording: Recording,
+    node: str,
+    fit: Fit,
+    is_kept: NDArray[np.bool_],
+    rails_v: tuple[float, float] | None,
+) -> bool:
+    trace = recording.traces[node]
+    if rails_v:
+        reach_v = trace.step_v / 2
+        at_end = (trace.volts < rails_v[0] + reach_v) | (trace.volts > rails_v[1] - reach_v)
+        if at_end[is_kept].sum() > 1 or at_end.mean() > _CLIPPED_SHARE:
+            return True
+    return is_clipped(trace, fit, is_kept)
+
+
+def _timing(
+    recording: Recording,
+    fits: dict[str, Fit],
+    tones_hz: Floats,
+    envelope: Floats,
+    clipped: list[str],
+) -> Timing | None:
+    """All channels share one clock, so the clearest speaks for them."""
+    nodes = [node for node in fits if node not in clipped]
+    if not nodes:
+        return None
+    fit = max(
+        (fits[n] for n in nodes), key=lambda f: f.tones_v.std() / (f.residual_v.std() + 1e-30)
+    )
+    phasors_v = np.array([tone.phasor_v * tone.is_resolved for tone in fit.tones])
+    turns = _turns(tones_hz, len(envelope), recording.interval_s)
+    slope_v_s = (turns @ (2j * np.pi * tones_hz * phasors_v)).real
+    return timing_of(fit.residual_v, slope_v_s, envelope == 1, recording.interval_s)
+
+
+def _gains(
+    fit: Fit, fed: list[Tone], shares: Floats, conditions: Conditions, is_clipped: bool
+) -> dict[float, Gain]:
+    """Each keeps its phase apart, since that holds an unknown delay."""
+    input_scale = nominal(conditions.scales[STIMULUS])
+    standard(output_scale := input_scale / conditions.scales[STIMULUS])  # gathered once for all
+    gains = {}
+    for frequency_hz, tone, own, share in zip(
+        conditions.tones_hz, fit.tones, fed, shares, strict=True
+    ):
+        gain = gain_between(tone, own, output_scale, input_scale)
+        gains[frequency_hz] = replace(
+            gain,
+            phase_rad=None,
+            stream_phase_rad=gain.phase_rad,
+            input_vpp=(gain.input_vpp or 0) / float(share),
+            is_clipped=is_clipped,
+        )
+    return gains

@@ -1,0 +1,1 @@
+"""Drivers for boards that digitise their own output."""

@@ -1,0 +1,1 @@
+"""Boards that digitise their own output, as they talk on the wire."""
