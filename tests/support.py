@@ -54,7 +54,7 @@ def run_ngspice(netlist, sources, commands):
 
 
 def ngspice_gains(board, mode, frequencies_hz, netlist=None):
-    """ngspice's complex gains by node and frequency, for common mode or a mode that drives leads."""
+    """ngspice's complex gains by node and frequency, in common mode or a lead's drive."""
     count = len(board.inputs)
     differential = [1] if count == 1 else [0.5, -0.5, *[0] * (count - 2)]
     weights = [1] * count if mode == "common_mode" else differential

@@ -147,7 +147,8 @@ def estimate_gains(recording: Recording, conditions: Conditions) -> Estimate:
         for node, trace in outputs.items():
             fits[node] = model.fit(trace.volts, trace.step_v, conditions.tails_s)
 
-    fit_all()
+    if outputs:
+        fit_all()
     spikes = []
     if conditions.sets_spikes_aside and outputs:
         spikes = find_spikes(

@@ -14,7 +14,7 @@ from bench.analysis.clipping import is_clipped
 from bench.analysis.estimate import Conditions, Estimate, gain_between
 from bench.analysis.spikes import find_spikes, spoilt_by
 from bench.analysis.spurious import Spurs
-from bench.analysis.stream_clock import Timing, filled, find_interval_s, timing_of
+from bench.analysis.stream_clock import Timing, clock_drift, filled, find_interval_s, timing_of
 from bench.analysis.stream_hum import HumLines, passed
 from bench.analysis.tones import Fit, Tone, ToneModel
 from bench.model.arrays import Floats
@@ -24,7 +24,8 @@ from bench.model.mode import Mode
 from bench.model.response import Gain, Response
 from bench.model.uncertain import nominal, standard
 
-_SPIKE_PASSES = 3  # each shows smaller ones, once the larger no longer spoil the fit
+_MOST_PASSES = 4  # each shows smaller spikes and a truer clock
+_IN_STEP = 1e-3  # periods of the highest tone, over a whole record
 _RINGING_SHARE = 1.3  # of the settling time: a fine converter sees a spike for that long
 _CLIPPED_SHARE = 0.005
 _LATENCY_S = 0.25
@@ -67,22 +68,28 @@ def estimate_stream(
     if stream.stop is not None:
         envelope = _gated(envelope, stream, conditions, recording.interval_s)
 
-    fitted, spike_count = _fit(recording, conditions, stream, envelope), 0
-    for _ in range(_SPIKE_PASSES):
-        spikes = find_spikes(
-            [*traces.values()], [*fitted.fits.values()], recording.interval_s, False
-        )
-        if not spikes:
-            break
+    spike_count = 0
+    for passes_left in reversed(range(_MOST_PASSES)):
+        fits, mains_hz = _fit(recording, conditions, stream, envelope)
+        spikes = find_spikes([*traces.values()], [*fits.values()], recording.interval_s, False)
         ringing_s = _RINGING_SHARE * min(conditions.settling_s, 0.15)
         ringing = round(ringing_s / recording.interval_s) + stream.sinc_order
-        envelope = np.where(spoilt_by(spikes, ringing, len(envelope)), np.nan, envelope)
-        fitted = _fit(recording, conditions, stream, envelope)
-        spike_count = spike_count or len(spikes)
+        is_spoilt = spoilt_by(spikes, ringing, len(envelope))
+        is_clean = (envelope == 1) & ~is_spoilt
+        residual_v, slope_v_s = _clearest(list(fits.values()), tones_hz, recording.interval_s)
+        drift = clock_drift(residual_v, slope_v_s, is_clean, recording.interval_s) if found_s else 0
+        is_in_step = abs(drift) * tones_hz.max() * len(envelope) * recording.interval_s < _IN_STEP
+        if not passes_left or (is_in_step and not spikes):
+            break
+        envelope, spike_count = np.where(is_spoilt, np.nan, envelope), spike_count or len(spikes)
+        recording = replace(recording, interval_s=recording.interval_s * (1 + drift))
 
-    fits, is_kept = fitted.fits, np.isfinite(envelope)
+    is_kept = np.isfinite(envelope)
     clipped = [n for n in traces if _is_clipped(recording, n, fits[n], is_kept, stream.rails_v)]
-    timing = _timing(recording, fits, tones_hz, envelope, clipped)
+    timing = None
+    if whole := [fit for node, fit in fits.items() if node not in clipped]:
+        residual_v, slope_v_s = _clearest(whole, tones_hz, recording.interval_s)
+        timing = timing_of(residual_v, slope_v_s, is_clean, recording.interval_s)
     lost = (timing or Timing(stream.timing_s)).loss
     shares = passed(tones_hz, recording.interval_s, stream.sinc_order)
     fed = [
@@ -100,7 +107,7 @@ def estimate_stream(
         conditions=conditions,
         fits=fits | {STIMULUS: Fit(fed, silence_v, 0.0, silence_v, None)},
         gains=gains,
-        mains_hz=fitted.mains_hz,
+        mains_hz=mains_hz,
         clock_ratio=1.0,
         transients_s=conditions.tails_s,
         is_kept=is_kept,
@@ -111,21 +118,17 @@ def estimate_stream(
     )
 
 
-class _Fitted(NamedTuple):
-    fits: dict[str, Fit]
-    mains_hz: float
-
-
 def _fit(
     recording: Recording, conditions: Conditions, stream: StreamConditions, envelope: Floats
-) -> _Fitted:
+) -> tuple[dict[str, Fit], float]:
+    """Each node's fit, and the frequency of the mains."""
     traces, interval_s, tones_hz = recording.traces, recording.interval_s, conditions.played_hz
     model = ToneModel(len(envelope), interval_s, tones_hz, envelope)
     model.lock_to_mains([trace.volts for trace in traces.values()], conditions.mains_hz)
     mains_hz = model.mains_hz or conditions.mains_hz
     if stream.stop is not None:  # the tone's stopping tells it from the hum
         fits = {n: model.fit(t.volts, t.step_v, conditions.tails_s) for n, t in traces.items()}
-        return _Fitted(fits, mains_hz)
+        return fits, mains_hz
     hum = HumLines(mains_hz, tones_hz, len(envelope), interval_s, stream.sinc_order)
     model = ToneModel(len(envelope), interval_s, [*tones_hz, *hum.lines_hz], envelope)
     turns, fits = _turns(tones_hz, len(envelope), interval_s), {}
@@ -137,7 +140,7 @@ def _fit(
         tones = [tone.less_sure(each_v / 2) for tone, each_v in zip(own, hum_v, strict=True)]
         tones_v = (turns @ [tone.phasor_v for tone in tones]).real * np.isfinite(envelope)
         fits[node] = replace(fit, tones=tones, tones_v=tones_v)
-    return _Fitted(fits, mains_hz)
+    return fits, mains_hz
 
 
 def _turns(tones_hz: Floats | list[float], count: int, interval_s: float) -> np.ndarray:
@@ -172,24 +175,12 @@ def _is_clipped(
     return is_clipped(trace, fit, is_kept)
 
 
-def _timing(
-    recording: Recording,
-    fits: dict[str, Fit],
-    tones_hz: Floats,
-    envelope: Floats,
-    clipped: list[str],
-) -> Timing | None:
-    """All channels share one clock, so the clearest speaks for them."""
-    nodes = [node for node in fits if node not in clipped]
-    if not nodes:
-        return None
-    fit = max(
-        (fits[n] for n in nodes), key=lambda f: f.tones_v.std() / (f.residual_v.std() + 1e-30)
-    )
+def _clearest(fits: list[Fit], tones_hz: Floats, interval_s: float) -> tuple[Floats, Floats]:
+    """The residual and the tones' slope in one channel. All share a clock, so it speaks for all."""
+    fit = max(fits, key=lambda each: each.tones_v.std() / (each.residual_v.std() + 1e-30))
     phasors_v = np.array([tone.phasor_v * tone.is_resolved for tone in fit.tones])
-    turns = _turns(tones_hz, len(envelope), recording.interval_s)
-    slope_v_s = (turns @ (2j * np.pi * tones_hz * phasors_v)).real
-    return timing_of(fit.residual_v, slope_v_s, envelope == 1, recording.interval_s)
+    turns = _turns(tones_hz, len(fit.residual_v), interval_s)
+    return fit.residual_v, (turns @ (2j * np.pi * tones_hz * phasors_v)).real
 
 
 def _gains(

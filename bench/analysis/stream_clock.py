@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.analysis.tones import ToneModel
 from bench.model.arrays import Floats
 
-_PADDING = 16
+_PADDING = 32
 _CLEAR_PEAK = 25.0  # times the usual power beside it; noise alone reaches 12
 _LEAST_PERIODS = 6.0
 _SIGNIFICANT = 5.0
+_LEAST_STEP_RAD = 0.1
+_DISTORTION = 0.01  # this much may pass for jitter
 _BLOCKS = 12
 _SLIP_SAMPLES = 0.45
 
@@ -63,30 +64,33 @@ def find_interval_s(
     least = _CLEAR_PEAK if len(tones) == 1 else 4.0  # a sum over many tones scatters less
     if scores[channel, best] <= least * beside or best in (0, len(trials_s) - 1):
         return None
-    return _refined_s(channels[channel], tones_hz, float(trials_s[best]))
+    return float(trials_s[best])
 
 
-def _refined_s(volts: Floats, tones_hz: Sequence[float], interval_s: float) -> float:
-    for _ in range(2):
-        model = ToneModel(len(volts), interval_s, tones_hz, np.where(np.isfinite(volts), 1, np.nan))
-        model.lock_to_stimulus(filled(volts))
-        if abs(model.clock_ratio - 1) * max(tones_hz) * len(volts) * interval_s > 0.5:
-            break
-        interval_s *= model.clock_ratio
-    return interval_s
+def clock_drift(
+    residual_v: Floats, slope_v_s: Floats, is_kept: NDArray[np.bool_], interval_s: float
+) -> float:
+    """The share by which the interval is longer than the fit took it to be."""
+    times_s = (np.arange(len(residual_v)) - (len(residual_v) - 1) / 2) * interval_s
+    by_drift_v = (times_s * slope_v_s)[is_kept]
+    return float(residual_v[is_kept] @ by_drift_v / (by_drift_v @ by_drift_v + 1e-300))
 
 
 def timing_of(
     residual_v: Floats, slope_v_s: Floats, is_kept: NDArray[np.bool_], interval_s: float
 ) -> Timing | None:
-    """A sample that is late is wrong by the signal's slope. None where noise would hide that."""
+    """A sample that is late is wrong by the signal's slope. None where the tones are too faint or
+    too slow to show that."""
     rest_v, slopes = residual_v[is_kept], slope_v_s[is_kept]
     steepness = slopes**2 - np.mean(slopes**2)
     if not (size := float(steepness @ steepness)):
         return None
+    step_rad = float(np.diff(slope_v_s).std() / slope_v_s.std())  # from one sample to the next
+    if step_rad < _LEAST_STEP_RAD:
+        return None
     square_s2 = float(rest_v**2 @ steepness) / size
     square_u_s2 = float(np.std(rest_v**2 - square_s2 * steepness)) / math.sqrt(size)
-    if square_s2 < _SIGNIFICANT * square_u_s2:
+    if square_s2 < max(_SIGNIFICANT * square_u_s2, (_DISTORTION * interval_s / step_rad) ** 2):
         return Timing() if square_u_s2 < (0.03 * interval_s) ** 2 else None
     blocks = zip(np.array_split(rest_v, _BLOCKS), np.array_split(slopes, _BLOCKS), strict=True)
     delays_s = np.array([rest @ slope / (slope @ slope + 1e-300) for rest, slope in blocks])

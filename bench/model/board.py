@@ -287,7 +287,8 @@ class Board(Model):
         """Those that `drive` leaves grounded, where a lead has more than two."""
         weights, driven = self.weights(node), self.inputs[self.drive(node).electrode_number - 1]
         others = [name for name in self.inputs if weights.get(name) and name != driven]
-        return others if len(others) > 1 else []
+        is_strongest = all(abs(weights[name]) <= abs(weights[driven]) for name in others)
+        return others if len(others) > 1 and is_strongest else []
 
     def signed_weight(self, node: str) -> float:
         """A node's share of the input that `drive` drives."""
