@@ -79,8 +79,8 @@ def accuracy(board: Board, converter: ConverterSetup, count: int) -> None:
         gains, rejections, covered = map(np.abs, found)
         print(
             f"scope {scope}: {len(gains)} gains within {gains.max():.2f} %; {len(rejections)} "
-            f"CMRRs within {rejections.max(initial=0):.2f} dB, {np.sum(rejections > 0.3)} over 0.3; "
-            f"covered {np.mean(covered):.1%}; {max(times_s):.1f} s at most; "
+            f"CMRRs within {rejections.max(initial=0):.2f} dB, {np.sum(rejections > 0.3)} over "
+            f"0.3; covered {np.mean(covered):.1%}; {max(times_s):.1f} s at most; "
             f"{verdicts.count('PASS')} of {count} PASS"
         )
 
@@ -93,7 +93,9 @@ def faults() -> None:
     cases |= {"RAVR_LA=15k": ["avr"], "RAVF_RA=6.8k": ["avf"]}
     for seed, (fault, expected) in enumerate(cases.items(), start=1):
         record = run(board, Simulation((fault,) if fault else (), seed, UNTIDY_BENCH))
-        verdicts = {n.removeprefix("lead_"): verdict_of(c) for n, c in checks_by_lead(record).items()}
+        verdicts = {
+            n.removeprefix("lead_"): verdict_of(c) for n, c in checks_by_lead(record).items()
+        }
         unmet = {lead: f"{verdict}" for lead, verdict in verdicts.items() if verdict != "PASS"}
         is_right = unmet == dict.fromkeys(expected, "FAIL") and not record.error
         suspect = " ".join(record.suspects[0].parts) if record.suspects else ""
@@ -114,7 +116,9 @@ def with_channels(count: int) -> Board:
         "benchmark",
         netlist="\n".join(["Channels", "RB_REF ref 0 100meg", *lines, ".end"]),
         inputs=[*(f"e{n}" for n in numbers), "ref"],
-        stages=[{"node": f"ch{n}", "gain": 24, "weights": {f"e{n}": 1, "ref": -1}} for n in numbers],
+        stages=[
+            {"node": f"ch{n}", "gain": 24, "weights": {f"e{n}": 1, "ref": -1}} for n in numbers
+        ],
     )
 
 
@@ -128,7 +132,9 @@ def scaling(count: str = "", scope: str = "") -> None:
     for scope in ("none", "rigol_ds1000z"):
         for channels in ("8", "32"):
             print(f"{channels} channels, scope {scope}:", end=" ", flush=True)
-            child = subprocess.Popen([sys.executable, "-m", __spec__.name, "scaling", channels, scope])
+            child = subprocess.Popen(
+                [sys.executable, "-m", __spec__.name, "scaling", channels, scope]
+            )
             print(f"{os.wait4(child.pid, 0)[2].ru_maxrss / 1e3:.0f} MB")
 
 

@@ -8,6 +8,7 @@ from bench.acquire.analyser import GainAnalyser, Stimulus
 from bench.acquire.recorder import SHORTEST_RECORD_S
 from bench.acquire.swing import expected_span
 from bench.acquire.wiring import Route
+from bench.analysis.bands import WIDEST_RATIO
 from bench.analysis.estimate import Estimate
 from bench.analysis.hum import HumSpectrum
 from bench.analysis.points_on_mains import gain_at
@@ -18,7 +19,7 @@ from bench.circuit.design import Design
 from bench.model.capture import Span
 from bench.model.key import Key
 from bench.model.mode import Mode
-from bench.model.response import Gain, Response
+from bench.model.response import Gain, Response, with_stream_phase
 from bench.model.uncertain import nominal
 from instruments.roles import Sine
 
@@ -58,6 +59,14 @@ def is_smooth(
     """Whether a straight line may be drawn between two tones. A clipped stage is not asked."""
     if curve[low_hz].is_clipped or curve[high_hz].is_clipped:
         return True
+    if any(gain.stream_phase for gain in curve.values()):
+        # Only the tones of one record have phases to show a resonance between them.
+        phased = with_stream_phase(curve).items()
+        curve = {f: gain for f, gain in phased if gain.is_bound or gain.phase_rad is not None}
+        low_hz = max((f for f in curve if f <= low_hz), default=0)
+        high_hz = min((f for f in curve if f >= high_hz), default=math.inf)
+        if high_hz > 1.01 * WIDEST_RATIO * low_hz:
+            return False
     curve = {f: g for f, g in neighbourhood(curve, low_hz, high_hz).items() if not g.is_clipped}
     designed = dict(zip(curve, design.differential(node, list(curve)).tolist(), strict=True))
     board, harmless = design.board, 0.0

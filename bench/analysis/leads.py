@@ -10,7 +10,6 @@ from bench.model.response import Gain, Response, wrap
 from bench.model.uncertain import Uncertain, nominal, standard, uncertain
 
 _HALF_POWER = math.sqrt(0.5)
-_COMPARABLE_RAD = 0.5  # a converter's phases from two captures differ by far more than this
 
 Departures = Callable[[Board, Mapping[str, Gain]], dict[str, Uncertain]]
 
@@ -19,8 +18,7 @@ def signed(gain: Gain) -> Uncertain:
     """A gain in the pass band, negative where it inverts. A bound is zero, as far as is known."""
     if gain.is_bound:
         return uncertain(0, nominal(gain.magnitude) / 2)
-    phase_rad = gain.comparable_phase_rad
-    is_inverted = phase_rad is not None and math.cos(nominal(phase_rad)) < 0
+    is_inverted = gain.any_phase and math.cos(nominal(gain.any_phase.rad)) < 0
     return -gain.magnitude if is_inverted else gain.magnitude
 
 
@@ -85,23 +83,19 @@ def _gain_departures(board: Board, gains: Mapping[str, Gain]) -> dict[str, Uncer
 
 
 def _phase_departures(board: Board, gains: Mapping[str, Gain]) -> dict[str, Uncertain]:
-    phases = {
-        node: phase_rad + math.pi * (board.signed_weight(node) < 0)
-        for node, gain in gains.items()
-        if (phase_rad := gain.comparable_phase_rad) is not None
-    }
+    by_origin: dict[object, dict[str, Uncertain]] = {}
+    for node, gain in gains.items():
+        if phase := gain.any_phase:
+            polarity_rad = math.pi * (board.signed_weight(node) < 0)
+            by_origin.setdefault(phase.origin, {})[node] = phase.rad + polarity_rad
     departures: dict[str, Uncertain] = {}
-    while phases:
+    for phases in (each for each in by_origin.values() if len(each) > 1):
         # Phases wrap, so they are counted from that of the lead which is most like the others.
-        first = next(iter(phases.values()))
-        peers = {n: p for n, p in phases.items() if standard(p - first) < _COMPARABLE_RAD}
-        values = [nominal(phase) for phase in peers.values()]
+        values = [nominal(phase) for phase in phases.values()]
         centre = max(values, key=lambda one: sum(math.cos(one - other) for other in values))
-        turns = {node: wrap(phase - centre) for node, phase in peers.items()}
+        turns = {node: wrap(phase - centre) for node, phase in phases.items()}
         usual = _median(list(turns.values()))
-        if len(peers) > 1:
-            departures |= {node: (turn - usual) * (180 / math.pi) for node, turn in turns.items()}
-        phases = {node: phase for node, phase in phases.items() if node not in peers}
+        departures |= {node: (turn - usual) * (180 / math.pi) for node, turn in turns.items()}
     return departures
 
 

@@ -12,7 +12,14 @@ from bench.circuit.design import Design
 from bench.model.measurement import Measurement
 from bench.model.mode import Mode
 from bench.model.quantities import same_frequency
-from bench.model.response import Gain, Response, cmrr_bound, least_of, rejection_db
+from bench.model.response import (
+    Gain,
+    Response,
+    cmrr_bound,
+    least_of,
+    rejection_db,
+    with_stream_phase,
+)
 from bench.model.uncertain import nominal, standard
 
 CORNERS = ("corner_low_hz", "corner_high_hz")
@@ -143,7 +150,7 @@ def _outward(response: Response, node: str, reference: Gain) -> list[dict[float,
     curve = {
         frequency_hz: gain
         for frequency_hz, gain in sorted(
-            (response.dense.get(key, {}) | response.gains[key]).items()
+            with_stream_phase(response.dense.get(key, {}) | response.gains[key]).items()
         )
         if not same_frequency(frequency_hz, reference_hz) and not response.is_in_notch(frequency_hz)
     }

@@ -24,6 +24,8 @@ def gain_at(frequency_hz: float, by_tone: Mapping[float, Gain], tones_hz: Sequen
         return between
     if own.is_bound:
         return own
+    if own.phase_rad is None:  # without it, hum cannot be ruled out
+        return between
     phase_rad: Uncertain = between.phase_rad
     ratio, turn_rad = own.magnitude / between.magnitude, wrap(own.phase_rad - phase_rad)
     if math.hypot(_sigmas(ratio - 1), _sigmas(turn_rad)) > _AGREES:

@@ -197,7 +197,7 @@ def _gains(
         gains[frequency_hz] = replace(
             gain,
             phase_rad=None,
-            stream_phase_rad=gain.phase_rad,
+            stream_phase=gain.any_phase,
             input_vpp=(gain.input_vpp or 0) / float(share),
             is_clipped=is_clipped,
         )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bench.model.arrays import Floats
 
 _PADDING = 32
-_CLEAR_PEAK = 25.0  # times the usual power beside it; noise alone reaches 12
+_NOISE_SCORE, _CLEAR_SCORE = 0.8, 2.5  # a tone's mean score on noise, and 4.5 standard deviations
 _LEAST_PERIODS = 6.0
 _SIGNIFICANT = 5.0
 _LEAST_STEP_RAD = 0.1
@@ -43,28 +43,28 @@ def find_interval_s(
 
     It is sought within a factor of 1 + `reach` of `about_s`.
     """
-    count, tones = len(channels[0]), np.array(tones_hz)
-    periods = tones.max() * count * about_s
-    if periods < _LEAST_PERIODS:
+    count = len(channels[0])
+    periods = np.array([each for f in tones_hz if (each := f * count * about_s) >= _LEAST_PERIODS])
+    if not len(periods):
         return None
     # Differences take out the level and its drift, and the window keeps the hum in its place.
     steps = np.diff([filled(volts) for volts in channels]) * np.hanning(count - 1)
-    power = abs(np.fft.rfft(steps, _PADDING * count)) ** 2
     span = math.log1p(reach)
-    trials_s = about_s * np.exp(np.linspace(-span, span, 3 + round(2 * span * periods * _PADDING)))
-    places = np.outer(trials_s, tones) * count * _PADDING
+    trials = np.exp(np.linspace(-span, span, 3 + round(2 * span * periods.max() * _PADDING)))
 
-    def at(own: Floats, shift_bins: float = 0.0) -> Floats:
-        index = np.rint(places + shift_bins * _PADDING).astype(int).clip(0, len(own) - 1)
-        return np.asarray((own[index] / tones**2)[:, tones * count * about_s > 3].sum(axis=1))
+    def at(power: Floats, bins: Floats) -> Floats:
+        return np.asarray(power[np.rint(bins * _PADDING).astype(int).clip(0, len(power) - 1)])
 
-    scores = np.array([at(own) for own in power])
-    channel, best = divmod(int(scores.argmax()), len(trials_s))
-    beside = np.median([at(power[channel], s * n)[best] for n in range(2, 14) for s in (-1, 1)])
-    least = _CLEAR_PEAK if len(tones) == 1 else 4.0  # a sum over many tones scatters less
-    if scores[channel, best] <= least * beside or best in (0, len(trials_s) - 1):
-        return None
-    return float(trials_s[best])
+    def scores(own: Floats) -> Floats:
+        power = abs(np.fft.rfft(own, _PADDING * count)) ** 2 + 1e-300
+        usual = np.median(at(power, np.add.outer(np.arange(-15.0, 16), periods)), axis=0)
+        return np.asarray(np.log1p(at(power, np.outer(trials, periods)) / usual).sum(axis=1))
+
+    clearest = max(map(scores, steps), key=np.max)
+    best = int(clearest.argmax())
+    by_chance = _NOISE_SCORE * len(periods) + _CLEAR_SCORE * math.sqrt(len(periods))
+    is_found = clearest[best] > by_chance and 0 < best < len(trials) - 1
+    return about_s * float(trials[best]) if is_found else None
 
 
 def clock_drift(

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from bench.model.arrays import Complexes
-from bench.model.response import Gain, wrap
-from bench.model.uncertain import nominal, uncertain
+from bench.model.response import Gain, Phase, wrap
+from bench.model.uncertain import nominal
 
 Gains = dict[str, dict[float, Gain]]  # by node and tone
 
@@ -26,8 +26,8 @@ def with_delay_taken_out(
     agreement = np.zeros(len(tones_hz), complex)
     for node, own in gains.items():
         seen = [
-            np.exp(1j * nominal(gain.stream_phase_rad)) * nominal(gain.magnitude)
-            if gain.stream_phase_rad is not None
+            np.exp(1j * nominal(gain.stream_phase.rad)) * nominal(gain.magnitude)
+            if gain.stream_phase
             else 0
             for gain in own.values()
         ]
@@ -38,12 +38,12 @@ def with_delay_taken_out(
     # Several tones show the polarity. With one, half a period would pass for an inversion.
     delay_s = delays_s[(abs(scores) if len(tones_hz) > 2 else scores).argmax()]
     turns_rad = 2 * np.pi * tones_hz * delay_s - np.angle(fed)
-    unknown = uncertain(0, 1)  # it cancels only between the channels of this record
+    record = object()
 
     def turned(gain: Gain, turn_rad: float) -> Gain:
-        if gain.stream_phase_rad is None:
+        if gain.stream_phase is None:
             return gain
-        return replace(gain, stream_phase_rad=wrap(gain.stream_phase_rad + turn_rad) + unknown)
+        return replace(gain, stream_phase=Phase(wrap(gain.stream_phase.rad + turn_rad), record))
 
     return {
         node: {

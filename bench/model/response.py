@@ -1,9 +1,10 @@
 """A board's gains, by mode, node and frequency."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from uncertainties import umath
 
@@ -13,6 +14,13 @@ from bench.model.quantities import same_frequency
 from bench.model.uncertain import Uncertain, nominal, standard, uncertain
 
 NOTCH_BAND = (0.6, 1.7)  # as shares of its frequency
+
+
+class Phase(NamedTuple):
+    """Phases can be compared only if they come from the same `origin`."""
+
+    rad: Uncertain
+    origin: object = None  # None is the stimulus; else a converter's record, with an unknown delay
 
 
 @dataclass(frozen=True)
@@ -26,13 +34,11 @@ class Gain:
     input_vpp: float | None = None  # the level at which it was measured
     is_floor: bool = False  # turns a bound round, as a typed `>0.5` does: the truth is above it
     is_clipped: bool = False  # its stage ran into the rails, so it is less than the true gain
-    # From a board's converter, whose delay is unknown. Only within one capture does that cancel.
-    stream_phase_rad: Uncertain | None = None
+    stream_phase: Phase | None = None  # all that a board's own converter gives. It is not reported
 
     @property
-    def comparable_phase_rad(self) -> Uncertain | None:
-        """To be held against another lead's."""
-        return self.stream_phase_rad if self.phase_rad is None else self.phase_rad
+    def any_phase(self) -> Phase | None:
+        return self.stream_phase if self.phase_rad is None else Phase(self.phase_rad)
 
     @property
     def bound(self) -> Literal["lower", "upper"] | None:
@@ -63,6 +69,18 @@ def interpolate(
         phase_rad = wrap(low.phase_rad + share * turn + uncertain(0, bend))
     is_clipped = low.is_clipped or high.is_clipped
     return Gain(magnitude, phase_rad, False, True, low.input_vpp, is_clipped=is_clipped)
+
+
+def with_stream_phase(curve: Mapping[float, Gain]) -> dict[float, Gain]:
+    """The tones of a converter's fullest record get its phases, which are right but for a delay."""
+    origins = Counter(gain.stream_phase.origin for gain in curve.values() if gain.stream_phase)
+    fullest = max(origins, key=origins.__getitem__, default=None)
+    return {
+        f: replace(gain, phase_rad=gain.stream_phase.rad)
+        if gain.stream_phase and gain.stream_phase.origin is fullest
+        else gain
+        for f, gain in curve.items()
+    }
 
 
 def least_of(gain: Gain) -> float:
