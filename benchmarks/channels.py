@@ -33,8 +33,7 @@ from instruments.virtual.converters.cyton import ADS1299
 
 EIGHT = Path(__file__).parents[1] / "examples/boards/eight_channel.toml"
 UNTIDY_BENCH = Setup(hum=UNTIDY_HUM, untidiness=UNTIDY)
-# 1 µVpp at the electrodes is 6.6 standard deviations, and the amplifier's gain is 24.
-FINE = replace(ADS1299, driver="serial_text", clock_error=0.02, noise_vrms=24e-6 / 6.6)
+FINE = replace(ADS1299, driver="serial_text", clock_error=0.02)
 ARDUINO = ConverterSetup(rate_hz=500, bits=10, span_v=5, clock_error=-0.03, noise_vrms=2e-3)
 LEADS = ["i", "ii", "iii", "avr", "avl", "avf", *(f"v{n}" for n in range(1, 7))]
 

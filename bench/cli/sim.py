@@ -20,7 +20,9 @@ def command(
     station: Annotated[Path, Option(help="The station file to write.")] = Path("sim-station.toml"),
     faults: options.FaultOption = None,
     seed: options.SeedOption = None,
-    scope: Annotated[str, Option(help="The scope to imitate; or manual.")] = "rigol_ds1000z",
+    scope: Annotated[
+        str, Option(help="The scope to imitate; or manual, or none.")
+    ] = "rigol_ds1000z",
     generator: Annotated[str, Option(help="The generator to imitate; or manual.")] = "siglent_sdg",
     switch: Annotated[str, Option(help="The relay board to imitate; or manual, or none.")] = "lcus",
     supply: Annotated[str | None, Option(help="A supply to power the board from.")] = None,
@@ -46,6 +48,18 @@ def command(
     untidy: Annotated[
         bool, Option("--untidy", help="Add offsets, noise, spikes and a real scope's flaws.")
     ] = False,
+    converter: Annotated[
+        str | None, Option(help="Give the board its own converter: serial_text, or brainflow.")
+    ] = None,
+    rate: Annotated[
+        float, Option(min=20, max=20_000, help="The samples a second of a serial_text board.")
+    ] = 1000.0,
+    bits: Annotated[
+        int, Option(min=8, max=24, help="Its bits. Above 16, it is a sigma-delta converter.")
+    ] = 12,
+    clock_error: Annotated[
+        float, Option(min=-30, max=30, help="Let the converter run fast by this percentage.")
+    ] = 0.0,
 ) -> None:
     """Serve the virtual bench in real time on loopback, until Ctrl-C."""
     import tomlkit
@@ -53,7 +67,8 @@ def command(
     from bench.circuit.board import load_board
     from bench.config.station import MANUAL, NO_SWITCH
     from bench.config.text import read_text
-    from bench.station.virtual.bench import Setup, simulators
+    from bench.station.virtual.bench import NO_SCOPE, Setup, simulators
+    from bench.station.virtual.digital_output import converter_setup, converter_simulators
     from bench.station.virtual.simulation import Simulation
     from bench.station.virtual.untidiness import UNTIDY, UNTIDY_HUM, Hum, Untidiness
     from bench.store.folders import write_atomically
@@ -61,7 +76,8 @@ def command(
 
     generators = [*simulators("generators").values(), AnalogDiscovery]
     for name, choices in (
-        (scope, [*simulators("scopes"), AnalogDiscovery.name, MANUAL]),
+        (scope, [*simulators("scopes"), AnalogDiscovery.name, MANUAL, NO_SCOPE]),
+        (converter, [*converter_simulators()]),
         (generator, [*simulators("generators"), AnalogDiscovery.name, MANUAL]),
         (switch, [*simulators("switches"), MANUAL, NO_SWITCH]),
         (supply, [*simulators("supplies"), AnalogDiscovery.name]),
@@ -85,6 +101,7 @@ def command(
         vxi11=vxi11,
         firmware=firmware,
         gain_error=gain_error / 100,
+        converter=converter_setup(converter, rate, bits, clock_error / 100) if converter else None,
         hum=UNTIDY_HUM if untidy else Hum(),
         untidiness=untidiness,
     )
@@ -95,6 +112,8 @@ def command(
         for role in ("generator", "scope", "supply"):
             if role in bench.station:
                 print(f"Virtual {role}: {bench.station[role].get('resource', MANUAL)}")
+        if converter:
+            print(f"Virtual converter: {bench.station['converter']['port']}")
         print(f"In another terminal: bench run freq_response --board {board} --station {station}")
         print("Ctrl-C stops it.", flush=True)
         with suppress(KeyboardInterrupt):

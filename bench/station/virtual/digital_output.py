@@ -1,6 +1,7 @@
 """Gives the virtual board a converter of its own, and the station its section."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,24 @@ from bench.station.virtual.fixture import fixture_node
 from bench.station.virtual.rig import Rig
 from instruments.plugins import named_subclasses
 from instruments.virtual.converters.base import ConverterSetup, VirtualConverter
-from instruments.virtual.converters.cyton import CHANNELS, VirtualCyton
+from instruments.virtual.converters.cyton import ADS1299, CHANNELS, VirtualCyton
 from instruments.virtual.server import HOST, Server
+
+_MOST_PLAIN_BITS = 16
 
 
 def converter_simulators() -> dict[str, Any]:
     return named_subclasses("instruments.virtual.converters", VirtualConverter)
+
+
+def converter_setup(driver: str, rate_hz: float, bits: int, clock_error: float) -> ConverterSetup:
+    """A microcontroller's converter with half a count of noise, or one like the ADS1299's."""
+    if driver == VirtualCyton.name:
+        return replace(ADS1299, clock_error=clock_error)
+    if bits > _MOST_PLAIN_BITS:
+        return replace(ADS1299, driver=driver, rate_hz=rate_hz, bits=bits, clock_error=clock_error)
+    plain = ConverterSetup(driver, rate_hz, bits, clock_error=clock_error)
+    return replace(plain, noise_vrms=plain.volts_per_count / 2)
 
 
 class DigitalOutput:

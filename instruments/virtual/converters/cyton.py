@@ -5,8 +5,11 @@ import numpy as np
 from instruments.virtual.converters.base import ConverterSetup, VirtualConverter
 
 CHANNELS = 8
-# The ADS1299's converter, after the amplifier that the board under test stands for.
-ADS1299 = ConverterSetup("brainflow", 250.0, 24, 9.0, is_signed=True, sinc_order=3)
+# The ADS1299's converter. The board under test stands for its amplifier, whose gain of 24 makes
+# this noise 1 µVpp at the electrodes.
+ADS1299 = ConverterSetup(
+    "brainflow", 250.0, 24, 9.0, is_signed=True, noise_vrms=24e-6 / 6.6, sinc_order=3
+)
 
 
 class VirtualCyton(VirtualConverter):
