@@ -1,5 +1,6 @@
 """Proves a station step by step: what `bench check` does."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
@@ -11,6 +12,7 @@ from bench.acquire.proof import NEEDS_UNBALANCED, prove_common_mode
 from bench.acquire.recorder import Sampling
 from bench.acquire.second_try import with_second_try
 from bench.acquire.stimulus_check import CLOCK_TOLERANCE, check_waveform
+from bench.acquire.stream_analyser import analyser_for
 from bench.acquire.sweep import Sweeper
 from bench.acquire.wiring import check_wiring, routes_for
 from bench.analysis.estimate import Estimate
@@ -21,6 +23,7 @@ from bench.model.board import STIMULUS, Board
 from bench.model.capture import Span
 from bench.model.mode import Mode
 from bench.model.response import Response
+from bench.station.check_converter import prove_converter
 from bench.station.check_gains import Outcome, gain_ratios, judge_divider, judge_polarity
 from bench.station.idle import judge_idle
 from bench.station.plausibility import Plausibility
@@ -58,8 +61,9 @@ class StationCheck:
         """Each as it finishes. Those that depend on a failed one are left out."""
         check_wiring(self.instruments.station, self.board.nodes, [Mode.DIFFERENTIAL])
         station = self.instruments.station
-        optional = {"switch": station.fixture.has_relays, "supply": station.supply}
-        roles = ["generator", "scope", *(role for role in optional if optional[role])]
+        optional = {"scope": station.has_scope, "switch": station.fixture.has_relays}
+        optional |= {"supply": bool(station.supply)}
+        roles = ["generator", *(role for role in optional if optional[role])]
         identities = [self._attempt(role, self._identify, role) for role in roles]
         yield from identities
         if any(step.outcome == "failed" for step in identities):
@@ -67,19 +71,23 @@ class StationCheck:
         if station.is_by_hand:
             yield Step("by hand", "unproven", "A run checks each setting or reading as it goes.")
             return
-        for name, action in (
-            ("settings", self._prepare),
-            ("noise floor", self._noise_floor),
-            ("loop-through", self._loop_through),
-        ):
+        basics = {"settings": self._prepare}
+        if station.has_scope:
+            basics |= {"noise floor": self._noise_floor, "loop-through": self._loop_through}
+        if station.converter:
+            basics["converter"] = lambda: prove_converter(self._analyser, self._can_switch)
+        for name, action in basics.items():
             yield (step := self._attempt(name, action))
             if step.outcome == "failed":
                 return
-        yield self._attempt("arbitrary waveform", self._arbitrary_waveform)
-        yield self._attempt("DC level", self._dc_level)
-        yield self._attempt("record length", self._record_length)
-        for mode in self._modes():
-            yield self._attempt(f"fixture: {mode}", self._prove_mode, mode)
+        if station.has_scope:
+            yield self._attempt("arbitrary waveform", self._arbitrary_waveform)
+            yield self._attempt("DC level", self._dc_level)
+            yield self._attempt("record length", self._record_length)
+            for mode in self._modes():
+                yield self._attempt(f"fixture: {mode}", self._prove_mode, mode)
+        else:
+            yield Step("stimulus", "unproven", "Without a scope, only the board's gains show it.")
         yield self._attempt("probes and relays", self._through_the_board)
         yield Step("divider", *judge_divider(self._gain_ratios, station.fixture.divider))
         yield Step("polarity", *judge_polarity(self._gain_ratios))
@@ -107,8 +115,8 @@ class StationCheck:
         checks = judge_idle(instruments.prepare(board), board)
         if failed := [check.name for check in checks if check.verdict == "FAIL"]:
             return "failed", f"The board fails {', '.join(failed)}. Fit a good one."
-        self._analyser = GainAnalyser(instruments, Design(board), self.prompt or (lambda _: None))
-        return "ok", "The generator and the scope read back what was set."
+        self._analyser = analyser_for(instruments, Design(board), self.prompt or (lambda _: None))
+        return "ok", "The instruments read back what was set."
 
     @property
     def _has_operator(self) -> bool:
@@ -309,10 +317,11 @@ class StationCheck:
         analyser, board, modes = self._analyser, self.board, self._stimulus_modes()
         if not self._can_switch or (len(analyser.wiring.placements) > 1 and not self._has_operator):
             return "unproven", "This needs an operator. Run it in a terminal."
-        usable_hz = [f for f in board.frequencies_hz if f >= 1]
+        station = self.instruments.station
+        highest_hz = station.converter.highest_hz if station.converter else math.inf
+        usable_hz = [f for f in board.frequencies_hz if 1 <= f <= highest_hz]
         frequencies_hz = sorted({board.reference_hz, *usable_hz[:1], *usable_hz[-1:]})
         response, sweeper = Response.of(board), Sweeper(analyser)
-        station = self.instruments.station
         for route in analyser.wiring.tour(routes_for(station, board, modes)):
             level_vpp = self._level_vpp() / analyser.source.attenuation(route.mode)
             plan = {f: sweeper.stimuli(route.mode, f, level_vpp) for f in frequencies_hz}

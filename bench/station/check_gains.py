@@ -21,14 +21,14 @@ _NO_GAIN: tuple[Outcome, str] = (
 
 
 def gain_ratios(response: Response, design: Design) -> dict[str, complex]:
-    """Measured over designed gain at the reference frequency; real if no netlist gives a sign."""
+    """Measured over designed gain at the reference frequency; real where the sign is unknown."""
     ratios, frequency_hz = {}, design.board.reference_hz
     for node in response.nodes:
         gain = response.at(Mode.DIFFERENTIAL, node, frequency_hz)
         designed = complex(design.differential(node, [frequency_hz])[0])
-        if gain and gain.phase_rad is not None and not gain.is_bound and designed:
-            ratio = cmath.rect(nominal(gain.magnitude), nominal(gain.phase_rad)) / designed
-            ratios[node] = ratio if design.model else abs(ratio)
+        if gain and not gain.is_bound and designed:
+            ratio = cmath.rect(nominal(gain.magnitude), nominal(gain.phase_rad or 0.0)) / designed
+            ratios[node] = ratio if design.model and gain.phase_rad is not None else abs(ratio)
     return ratios
 
 
@@ -52,9 +52,9 @@ def judge_divider(ratios: dict[str, complex], stated: float) -> tuple[Outcome, s
 def judge_polarity(ratios: dict[str, complex]) -> tuple[Outcome, str]:
     if not ratios:
         return _NO_GAIN
-    if any(isinstance(ratio, float) for ratio in ratios.values()):
-        return "unproven", "Only a netlist says which way up each stage should be."
-    turns_rad = [abs(cmath.phase(ratio)) for ratio in ratios.values()]
+    turns_rad = [abs(cmath.phase(ratio)) for ratio in ratios.values() if isinstance(ratio, complex)]
+    if not turns_rad:
+        return "unproven", "Only a netlist and a scope show which way up each stage is."
     if max(turns_rad) < _IN_PHASE_RAD:
         return "ok", "Every stage is the right way up."
     if min(turns_rad) > math.pi - _IN_PHASE_RAD:

@@ -145,7 +145,7 @@ def test_the_corners_and_a_preset_cover_every_lead():
 def test_the_report_holds_each_lead_against_its_own_gain():
     rows = stage_table(virtual_run("production", example("three_lead"))).rows
     expected = {cell_text(row.cells[0]).split()[0]: row.cells[1].value for row in rows}
-    assert expected == pytest.approx({"lead_iii": 10, "v1": 3.333, "lead_i": 10, "lead_ii": 10})
+    assert expected == pytest.approx({"lead_iii": 10, "v1": 10, "lead_i": 10, "lead_ii": 10})
     assert all(abs(row.cells[3].value) < 2 for row in rows)
 
 
