@@ -162,8 +162,10 @@ class Flow:
             return chosen[:1] + [stage] * is_rival
         if stage in terminals:
             return [stage]
-        ends = [stage, *outer[:1]] if stage in marked else [*outer[:1], stage]
-        return [end for end in ends if end]
+        if not stage:
+            return outer
+        branches = [node for node in outer[1:] if not self._leads_to(node, outer[0])]
+        return ([stage, *outer[:1]] if stage in marked else [*outer[:1], stage]) + branches
 
     def _feeds_an_amplifier(self, node: str) -> bool:
         return any(self.reach.influence(node, each) > _LEAST_INFLUENCE for each in self.driven)

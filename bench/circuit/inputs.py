@@ -51,7 +51,11 @@ def stimulus_names(netlist: str) -> set[str]:
 def signal_sources(netlist: str, circuit: Circuit) -> list[Element]:
     names = stimulus_names(netlist)
     elements = [part for part in circuit.parts if isinstance(part, Element)]
-    return [element for element in elements if element.name in names and element.kind == "V"]
+    return [
+        element
+        for element in elements
+        if (element.name in names and element.kind == "V") or element.sine
+    ]
 
 
 def find_inputs(

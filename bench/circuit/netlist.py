@@ -27,7 +27,7 @@ from bench.circuit.elements import (
 )
 from bench.circuit.lines import read_element
 from bench.circuit.pins import roles_of
-from bench.circuit.values import OPEN, SHORT, Scope
+from bench.circuit.values import OPEN, SHORT, SWAPPED, Scope
 from bench.model.board import GROUND
 from bench.model.errors import suggest
 
@@ -145,19 +145,15 @@ class _Reader:
             if isinstance(self._values.get(name.upper()), float):
                 parameters[name] = self._values.pop(name.upper())
         self._expand(_Instance(self._deck.top, Scope(parameters, None)))
-        unused = {
-            section
-            for _, name, _, model in self._devices
-            for section in (name + letter.upper() for letter in model.sections)
-            for key in {section, designator(section)}
-            if self._values.get(key) == OPEN and self._values.pop(key)
-        }
+        settings = self._section_settings()
         self._hold_nodes()
         parts, supplies_v = list(self._elements), supply_levels_v(self._elements)
         for statement, name, nodes, model in self._devices:
             with self._noting(statement):
-                inside = model.parts(name, nodes, supplies_v)
-                parts += [part for part in inside if part.name.partition(".")[0] not in unused]
+                for part in model.parts(name, nodes, supplies_v):
+                    setting = settings.get(part.name.partition(".")[0])
+                    if setting != OPEN:
+                        parts.append(_swapped(part) if setting == SWAPPED else part)
             _check_count(len(parts))
         if self._errors:
             raise UnreadLines(self._errors, self._elements)
@@ -167,6 +163,17 @@ class _Reader:
             raise CircuitError("a section of a dual or quad has another part's name. Rename one")
         return Circuit(tuple(parts))
 
+    def _section_settings(self) -> dict[str, float | str]:
+        """Takes from the values what they say of one amplifier in a package."""
+        return {
+            section: self._values.pop(key)
+            for _, name, _, model in self._devices
+            for whole in [name.partition(".")[0]]
+            for section in (whole + letter.upper() for letter in model.sections)
+            for key in {section, designator(section)}
+            if self._values.get(key) in (OPEN, SWAPPED)
+        }
+
     def _hold_nodes(self) -> None:
         """What is left of the values names nodes. Each replaces that node's own source."""
         nodes = {node for part in self._elements for node in part.nodes}
@@ -175,7 +182,10 @@ class _Reader:
         nodes = nodes - {GROUND} | {BIAS}
         for name, volts in self._values.items():
             node = name.lower()
-            if node not in nodes:
+            if volts == SWAPPED:
+                if not self._errors:  # or else its op-amp may only be waiting for a model
+                    self._errors.append(CircuitError(f"values: {name} is no op-amp to swap"))
+            elif node not in nodes:
                 known = sorted(
                     {*nodes - {BIAS}, *(designator(part).lower() for part in self._places)}
                 )
@@ -207,7 +217,8 @@ class _Reader:
             inner = None
             with self._noting(statement):
                 inner = self._add(statement, instance)
-            if inner and inner.prefix.endswith(".") and "." not in instance.prefix:
+            is_outermost = "." not in instance.prefix or _only_calls(instance.block)
+            if inner and "." in inner.prefix and is_outermost and not _only_calls(inner.block):
                 self._expand_chip(inner, positional(statement.words)[-1])
             elif inner:
                 self._expand(inner)
@@ -235,7 +246,8 @@ class _Reader:
         if name in self._places:
             raise CircuitError(f"{name} is on {self._places[name]} already. Rename one")
         self._places[name] = statement.place
-        setting = self._values.pop(name if name in self._values else designator(name), None)
+        key = name if name in self._values else designator(name)
+        setting = None if self._values.get(key) == SWAPPED else self._values.pop(key, None)
         if setting is None and kind in "RCL" and words[2:3] in ([OPEN], [SHORT]):
             setting = None if instance.scope.knows(words[2]) else words[2]
         if setting == OPEN:
@@ -342,6 +354,18 @@ class _Reader:
 def _check_count(count: int) -> None:
     if count > MOST_ELEMENTS:
         raise CircuitError(f"the circuit has over {MOST_ELEMENTS} elements. Keep the signal path")
+
+
+def _swapped(part: Part) -> Part:
+    if not isinstance(part, Amplifier):
+        raise CircuitError("under [values], only an op-amp can be swapped")
+    plus, minus, out = part.nodes
+    return replace(part, nodes=(minus, plus, out))
+
+
+def _only_calls(block: Block) -> bool:
+    """Whether it only gives other models another pin order or a package."""
+    return bool(block.elements) and all(each.text[0] == "x" for each in block.elements)
 
 
 def _overridden(name: str, kind: str, nodes: tuple[str, ...], setting: float | str) -> Element:

@@ -12,6 +12,7 @@ from typing import Any
 from bench.circuit.elements import CircuitError
 
 OPEN, SHORT = "open", "short"
+SWAPPED = "swapped"  # an op-amp whose inputs are drawn the wrong way round
 LONGEST_EXPRESSION = 300
 LONGEST_PARAMETER_CHAIN = 20
 
@@ -97,8 +98,8 @@ def _labelled(word: str, kind: str) -> float | None:
 
 
 def parse_setting(value: float | str) -> float | str:
-    """An entry of a board's `values`: a number, `open` or `short`. `M` is mega."""
-    if not isinstance(value, str) or value.lower() in (OPEN, SHORT):
+    """An entry of a board's `values`: a number, `open`, `short` or `swapped`. `M` is mega."""
+    if not isinstance(value, str) or value.lower() in (OPEN, SHORT, SWAPPED):
         return value.lower() if isinstance(value, str) else value
     text = value.replace(" ", "").replace("−", "-")
     text = re.sub(r"M(?![Ee][Gg])", "meg", re.sub(r"(?<=\d)[Vv](?=\d+$)", ".", text))

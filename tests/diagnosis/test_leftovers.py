@@ -157,3 +157,29 @@ def test_a_label_behind_the_input_filter_is_not_taken_for_the_input_unasked():
 def test_a_filter_that_could_be_a_load_is_asked_about(stage):
     lines = f"V1 in 0 AC 1\nXU1 in {stage} {stage} opamp\nR1 {stage} z 100\nC1 z 0 100n"
     assert "The output could also be" in drafted(lines).findings.questions[0]
+
+
+@pytest.mark.parametrize("model", ["opamp", "TL071"])
+def test_swapped_inputs_can_be_put_right(model):
+    lines = f"V1 in 0 AC 1\nXU1 f in out {model}\nR1 out f 9k\nR2 f 0 1k"
+    assert "--set U1=swapped" in drafted(lines).problem
+    assert drafted(lines, values={"U1": "swapped"}).band.gain == pytest.approx(10, rel=0.01)
+    assert "R1 is no op-amp" in drafted(lines, values={"R1": "swapped"}).problem
+
+
+def test_a_wrapper_gives_its_chips_pins_and_a_source_may_be_inside_a_part():
+    lines = ".subckt dip 1 2 3 4 5\nX1 1 2 5 3 4 UA741\n.ends\n"
+    lines += ".subckt mic 1\nV1 1 0 SIN(0 1m 440)\n.ends\nXJ1 a mic\n"
+    draft = drafted(lines + "V2 p 0 9\nV3 n 0 -9\nXU1 a f n b p dip\nR1 b f 9k\nR2 f 0 1k")
+    assert (draft.board.inputs, draft.board.nodes, draft.findings.questions) == (("a",), ["b"], [])
+    assert draft.band.gain == pytest.approx(10, rel=0.01)
+
+
+def test_a_node_with_a_clamp_could_be_the_output():
+    lines = "V1 in 0 AC 1\nXU1 in a a opamp\nC1 a b 1u\nR1 b 0 10k\nD1 0 b D"
+    assert "The output could also be b" in drafted(lines).findings.questions[0]
+
+
+def test_passive_filters_side_by_side_are_asked_about():
+    lines = "V1 a 0 AC 1\nR1 a b 1k\nC1 b 0 1u\nC2 a c 1u\nR2 c 0 1k"
+    assert "The output could also be" in drafted(lines).findings.questions[0]

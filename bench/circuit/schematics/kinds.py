@@ -77,4 +77,5 @@ def kind(component: Component) -> str:
         for each in fitting
         if not each.letters and re.match(each.symbols, component.value.upper())
     ]
-    return found[0].name if found else "chip" if count else "hardware"
+    # What has a single pin is a pad for a wire.
+    return found[0].name if found else ("hardware", "connector", "chip")[min(count, 2)]

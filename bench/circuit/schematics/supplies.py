@@ -32,7 +32,7 @@ class Supplies:
         powered = self._highs | self._lows
         uses = Counter(pin.net for component in kinds for pin in component.pins)
         driven = self._with_neighbours({net for s in amplifiers for net in s.outputs}) - powered
-        references = {*self._outputs_of("reference", rf"{_OUTPUT_PIN}|V?REF|K|CATHODE")}
+        references = {*self._outputs_of("reference", rf"{_OUTPUT_PIN}|V?REF|V?BIAS|K|CATHODE")}
         references -= driven | powered
         grounds = [net for net, _ in uses.most_common() if re.fullmatch(_GROUND, label_of(net))]
         grounds.sort(key=lambda net: net not in self._lows)

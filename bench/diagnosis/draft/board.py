@@ -81,11 +81,11 @@ def draft_board(netlist_path: Path, board_path: Path, choices: Choices | None = 
         content["limits"] = draft_limits(board, path, findings)
     except CircuitError as error:
         problem = f"{netlist_path}: {error}."
-        schematic.ask_for_blanks()
+        schematic.ask_for_what_is_missing()
         schematic.values = dict(choices.values)  # what was taken out on trial goes back in
         text = _as_toml(_UNSOLVED | content, schematic, findings, problem)
         return Draft(text, findings, problem=problem)
-    schematic.ask_for_blanks()
+    schematic.ask_for_what_is_missing()
     return Draft(_as_toml(content, schematic, findings), findings, board, path.band)
 
 

@@ -103,7 +103,14 @@ def _rail_advice(path: SignalPath, schematic: Schematic, railed: list[Amplifier]
                 "Name the board's reference with --common. If it has none, the bench needs a bias "
                 f"supply under its inputs: --set {BIAS}={bias_v:g}V --common {BIAS}."
             )
-    return f"{advice} NODE=VOLTS."
+    return f"{advice} NODE=VOLTS. Without one it swings only one way, and cannot be tested."
+
+
+def _stage_below_hum(path: SignalPath) -> str:
+    flow = path.flow
+    stages = sorted(flow.upstream(path.output), key=lambda node: -len(flow.upstream(node)))
+    quiet = (node for node in stages if SignalPath(flow, node).hum_share() <= _MOST_HUM)
+    return next(quiet, "NODE")
 
 
 def _absurdities(path: SignalPath, schematic: Schematic) -> list[str]:
@@ -129,7 +136,8 @@ def _absurdities(path: SignalPath, schematic: Schematic) -> list[str]:
     elif path.hum_share() > _MOST_HUM:
         questions.append(
             f"At this gain, the {quantity(HUM_PEAK_V, 'V')} of hum that a bench picks up makes a "
-            "stage clip, and a good board would fail. Test an earlier stage with --output."
+            "stage clip, and a good board would fail. Test an earlier stage with "
+            f"--output {_stage_below_hum(path)}."
         )
     drivers: dict[str, str] = {}
     for amplifier in path.amplifiers:

@@ -10,7 +10,6 @@ from collections.abc import Iterable
 
 from bench.circuit.elements import Amplifier, Element, designator
 from bench.circuit.flow import FAINT, Flow
-from bench.circuit.library import FILE_NAME
 from bench.circuit.reach import Reach
 from bench.circuit.signal_path import SignalPath
 from bench.diagnosis.draft.findings import Choices, Findings
@@ -26,12 +25,7 @@ def account(path: SignalPath, schematic: Schematic, choices: Choices, findings: 
     floating = _floating_inputs(path, schematic)
     findings.questions += [*(_open_ends(path, schematic) | floating).values()][:_MOST_NAMED]
     _account_for_amplifiers(path, schematic, choices, findings)
-    if unknown := [name for name in schematic.strangers if name.startswith(("U", "IC"))]:
-        findings.remarks.append(
-            f"If {listed(unknown[:_MOST_NAMED], 'or')} is an op-amp or an in-amp, give its kind "
-            f"and package in a {FILE_NAME} beside the schematic."
-        )
-    if len(path.flow.inputs) == 1 and any("." in each.name for each in path.amplifiers):
+    if len(path.flow.inputs) == 1 and any(each.name.endswith(".XOUT") for each in path.amplifiers):
         findings.remarks.append(
             "Only one input is driven, so CMRR is not measured. If the board has two, draw the "
             "other as an input too, and name both with --inputs."
@@ -40,12 +34,13 @@ def account(path: SignalPath, schematic: Schematic, choices: Choices, findings: 
 
 def bridges(flow: Flow, schematic: Schematic) -> str:
     """A sentence on the open contacts at which the signal stops, if there are any."""
-    live = {*flow.inputs, *filter(flow.has_signal, flow.circuit.nodes)}
-    options = [
-        f"--set {name}=short"
-        for name, nodes in schematic.open_resistors().items()
-        if len({*nodes} & live) == 1 and not {*nodes} & {GROUND, flow.common, *schematic.supplies}
-    ]
+    options = []
+    for name, nodes in schematic.open_resistors().items():
+        dead = [node for node in nodes if node not in flow.inputs and not flow.has_signal(node)]
+        if len(dead) == 1 and dead[0] not in (*flow.driven, flow.common):
+            onward = [node for node in flow.circuit.nodes if schematic.is_marked(node)]
+            if any(flow.reach.influence(dead[0], node) > 0.1 for node in flow.driven or onward):
+                options.append(f"--set {name}=short")
     if not options:
         return ""
     return f"It stops at an open contact: try {listed(options[:_MOST_NAMED], 'or')}"
@@ -59,10 +54,11 @@ def _account_for_amplifiers(
         findings.remarks.append(
             f"Not tested, as they are not on the way to {output}: {_names(aside)}."
         )
+    unknown = [why for why in findings.passed_over.values() if why.startswith(("chip", "no model"))]
+    if unknown and not path.amplifiers and not choices.output:
+        findings.ask_for_output("The draft has no amplifier, and some parts have no model.", output)
     if choices.output or (findings.is_output_open and not bridges(flow, schematic)):
         return
-    if not flow.driven and any(why.startswith("chip") for why in findings.passed_over.values()):
-        findings.ask_for_output("None of the chips is known as an amplifier.", output)
     silent = [part for part in aside if not flow.has_signal(part.nodes[2])]
     # With the inputs named and an output marked, the rest is another channel.
     missed = [_names(silent)] * bool(

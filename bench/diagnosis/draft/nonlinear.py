@@ -20,12 +20,18 @@ class Obstacles:
         self._schematic = schematic
         circuit = schematic.circuit(inputs)
         reach = Reach(circuit, inputs, frequencies_hz=_FEEDBACK_TRIED_HZ)
-        self.switching = {
-            designator(part.name): part.nodes
+        op_amps = [
+            part
             for part in circuit.parts
             if isinstance(part, Amplifier) and "." not in part.name and part.nodes[2] in reach.nodes
-            if reach.feedback(part).max() < _LEAST_FEEDBACK
+        ]
+        feedback = {designator(part.name): reach.feedback(part).max() for part in op_amps}
+        self.switching = {
+            name: part.nodes
+            for part, name in zip(op_amps, feedback, strict=True)
+            if feedback[name] < _LEAST_FEEDBACK
         }
+        self._positive = {name for name in feedback if feedback[name] < -_LEAST_FEEDBACK}
         schematic.values |= dict.fromkeys(self.switching, OPEN)
 
     def rectifiers(self, name: str) -> dict[str, tuple[str, ...]]:
@@ -38,7 +44,11 @@ class Obstacles:
             return f"{name} ({self._schematic.labels[name]}), which has no model"
         if diodes := self.rectifiers(name):
             return f"the rectifier of {name} and {', '.join(diodes)}"
-        return f"{name}, which has no negative feedback (a comparator, or its inputs are swapped)"
+        if name in self._positive:
+            return (
+                f"{name}, which has no negative feedback (if that is a slip, --set {name}=swapped)"
+            )
+        return f"{name}, which has no negative feedback"
 
     def touching(self) -> dict[str, tuple[str, ...]]:
         return self.switching | self._schematic.strangers

@@ -111,7 +111,14 @@ class Schematic:
                 self.blanks.remove(part.name)
                 self._findings.passed_over[part.name] = "no value, and beside the signal path"
 
-    def ask_for_blanks(self) -> None:
+    def ask_for_what_is_missing(self) -> None:
+        """Once it is known which parts matter."""
+        chips = [name for name in self.strangers if name.startswith(("U", "IC"))]
+        if chips := [name for name in chips if name not in self._findings.passed_over]:
+            self._findings.remarks.append(
+                f"If {listed(chips, 'or')} is an op-amp or an in-amp, give its kind and package "
+                f"in a {FILE_NAME} beside the schematic."
+            )
         if not self.blanks:
             return
         first = self.blanks[0]

@@ -77,6 +77,8 @@ def _ends(flow: Flow, schematic: Schematic, obstacles: Obstacles, choices: Choic
         watched = {node for nodes in obstacles.switching.values() for node in nodes[:2]}
         marked = {*schematic.ports, *watched.intersection(flow.driven)}
         ends = flow.ends(marked, {*spoilt, *clamped}) or flow.ends(marked, switched)
+        # A diode may be a rectifier, or only protect the output.
+        ends += [node for node in flow.ends(marked, spoilt) if node in clamped and node not in ends]
     if not ends or not flow.has_signal(ends[0]):
         advice = f". {found}" if (found := bridges(flow, schematic)) else ""
         raise CircuitError(_dead_end(flow.inputs, obstacles, choices.output) + advice)
