@@ -103,6 +103,12 @@ def suspects_the_scale(record, injected):
     return any(part.startswith(word) for part in first for word in words)
 
 
+def doubts_the_probe(record, injected):
+    """With a dead stage after it, a probe that is off looks like a dead stage of its own."""
+    advice = [f"check probe {fault.channels[0]}" for fault in injected if fault.name == "probe_off"]
+    return record.verdict == "FAIL" and any(each in " ".join(record.warnings) for each in advice)
+
+
 def is_saved(record, folder):
     try:
         return load_record(folder).verdict == record.verdict
@@ -128,7 +134,9 @@ def trial(seed, results):
         wrong = wrong_numbers(record, bench.rig.board)
     is_bad, cpu_s = bool(parts or curve), time.process_time() - started_s
     is_deaf = any(f.name in DEAF and (f.role == "generator" or has_one_link) for f in injected)
-    is_excused = suspects_the_scale(record, injected)
+    is_excused = suspects_the_scale(record, injected) or (
+        is_bad and doubts_the_probe(record, injected)
+    )
     defects = {
         "wrong PASS": record.verdict == "PASS" and bool(is_bad or wrong),
         "good board failed": record.verdict == "FAIL" and not (is_bad or is_excused),
@@ -145,6 +153,7 @@ def trial(seed, results):
         "verdict": record.verdict,
         "is_bad": is_bad,
         "is_named": record.verdict == "ERROR" and names_a_cause(record, injected, has_one_link),
+        "is_excused": bool(wrong) and is_excused,
         "defects": defects,
         "bench_s": round(record.bench_time_s, 1),
         "cpu_s": round(cpu_s, 1),
@@ -194,6 +203,8 @@ def summarise(outcomes):
         print(f"| {name} | {count} |")
     bench_s, cpu_s = (max(each[key] for each in outcomes) for key in ("bench_s", "cpu_s"))
     print(f"\nNo run took more than {bench_s:.0f} s of bench time or {cpu_s:.0f} s of CPU.")
+    excused = sum(each["is_excused"] for each in outcomes)
+    print(f"{excused} more FAILs hold wrong gains, and name the probe or divider that gave them.")
     named = [each["is_named"] for each in outcomes if each["verdict"] == "ERROR"]
     print(f"{sum(named)} of the {len(named)} ERRORs name a true cause.")
     return not any(totals.values()) and sum(named) >= LEAST_NAMED_SHARE * len(named)

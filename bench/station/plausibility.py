@@ -81,6 +81,11 @@ class Plausibility:
                 f"Only {weak[0]} lacks its signal. If the next board fails alike, check probe "
                 f"{self._channels[weak[0]]} and its 1x/10x switch."
             )
+        if weak and weak[0] in self._probed and not self._is_seen(weak[0]):
+            return (
+                f"The signal is lost at {weak[0]}. A probe that is off it looks the same if a "
+                f"later stage is dead, so check probe {self._channels[weak[0]]} before any repair."
+            )
         return None
 
     def unlike_the_design(self) -> list[str]:

@@ -46,6 +46,6 @@ class BaseDriver(Generic[AnyLink]):
             if is_right(state):
                 return state
         raise InstrumentError(
-            f"The {self.link.label} ({self.identity.model}) did not take {setting!r}: "
+            f"The {self.role} ({self.identity.model}) did not take {setting!r}: "
             f"it reads back {state}. Check that this is within its range, or restart it."
         )

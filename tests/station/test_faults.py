@@ -163,6 +163,12 @@ def test_a_bad_board_keeps_no_bound_from_a_common_mode_that_reached_nothing():
     assert {point.cmrr_db for point in record.points} == {None}
 
 
+def test_a_probe_that_is_off_before_a_dead_stage_is_doubted():
+    record = suffer(("probe_off", "scope", 0, (3,)), faults=["U5=dead"])[0]
+    assert record.verdict == "FAIL"
+    assert any("check probe 3" in warning for warning in record.warnings)
+
+
 def test_a_dead_last_stage_fails_with_a_word_on_its_probe():
     record = suffer(faults=["U5=dead"])[0]
     assert record.verdict == "FAIL"
