@@ -254,9 +254,15 @@ class Plausibility:
         """Every gain is right but for its sign."""
         if self.design.model is None or not (unlike := self.unlike_the_design()):
             return
-        if any(self._misfit(node, -self._designed[node]) > _FITS for node in unlike):
-            return
-        if unlike == self._nodes:
+        turned = [node for node in unlike if self._misfit(node, -self._designed[node]) <= _FITS]
+        first = [node for node in self._nodes if not self._board.feeders[node]]
+        if turned != unlike:
+            if first and set(first) <= set(turned):  # and a later stage is bad as well
+                yield (
+                    f"The polarity is reversed at {', '.join(turned)}. Swap the leads to IN+ and "
+                    "IN-, or the order of `inputs` in the board file."
+                )
+        elif unlike == self._nodes:
             yield (
                 "The polarity is reversed: every stage is 180° from the design. Swap the leads to "
                 "IN+ and IN-, or the order of `inputs` in the board file."

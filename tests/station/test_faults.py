@@ -169,6 +169,10 @@ def test_a_probe_that_is_off_before_a_dead_stage_is_doubted():
     assert any("check probe 3" in warning for warning in record.warnings)
 
 
+def test_swapped_inputs_are_named_on_a_bad_board_too():
+    assert "polarity is reversed" in suffer(("inputs_swapped",), faults=["U5=dead"])[0].error
+
+
 def test_a_dead_last_stage_fails_with_a_word_on_its_probe():
     record = suffer(faults=["U5=dead"])[0]
     assert record.verdict == "FAIL"
