@@ -11,7 +11,7 @@ from bench.acquire.backgrounds import Backgrounds
 from bench.acquire.corrections import CROSSTALK, Corrections
 from bench.acquire.dialled_source import source_for
 from bench.acquire.instruments import StationInstruments
-from bench.acquire.ranging import share_at_ends, span_for_finer_range
+from bench.acquire.ranging import is_off_screen, share_at_ends, span_for_finer_range
 from bench.acquire.recorder import QUICK_LOOK, SAMPLES_PER_PERIOD, Recorder, Review, Sampling
 from bench.acquire.second_try import Result, with_second_try
 from bench.acquire.stimulus_check import check_tones
@@ -21,6 +21,7 @@ from bench.acquire.witness import Witness
 from bench.analysis.estimate import Conditions, Estimate, estimate_gains
 from bench.analysis.hum import share_at_mains
 from bench.analysis.steadiness import is_steady
+from bench.analysis.tones import Fit
 from bench.circuit.design import Design
 from bench.model.board import STIMULUS
 from bench.model.calibration import Calibration
@@ -32,8 +33,10 @@ from instruments.roles import Arbitrary, Sine, Waveform
 
 # A finer range is worth another capture only while noise is above these shares (k = 1).
 _DIFFERENTIAL_NOISE, _COMMON_MODE_NOISE = 0.003, 0.012
+_MOSTLY_WHITE = 0.4
 _SATURATED_SHARE = 0.08
 _DEAD_SHARE = 0.002  # of the design's gain, even if some tones stand above the noise
+_MOST_OFF_SCREEN = 0.03  # of a capture; more is no spike
 _LEAST_KEPT = 0.4  # of a capture, once its spikes are set aside
 
 
@@ -131,13 +134,25 @@ class GainAnalyser:
             self.recorder.set_record(sampling)
 
         self.source.apply(mode, stimulus.waveform, set_up)
-        settled_s = self.clock.now_s() + self.design.settling_s
+        settling_s = max(self.design.settling_s, 0 if stimulus.gated else stimulus.settling_s)
+        settled_s = self.clock.now_s() + settling_s
         set_up()
         self.clock.sleep_until(settled_s)
         estimates: list[Estimate] = []
 
+        def estimated(recording: Recording) -> Estimate:
+            if not (estimates and estimates[-1].recording is recording):
+                estimates.append(self._estimate(mode, stimulus, recording))
+            return estimates[-1]
+
+        def lost_only_spikes(recording: Recording) -> bool:
+            is_lost = np.any([*map(is_off_screen, recording.traces.values())], axis=0)
+            if recording.traces[STIMULUS].clipped or not 0 < is_lost.mean() < _MOST_OFF_SCREEN:
+                return False
+            return not (is_lost & estimated(recording).is_kept).any()
+
         def review(recording: Recording) -> Review:
-            estimates.append(estimate := self._estimate(mode, stimulus, recording))
+            estimate = estimated(recording)
             if self._is_starting(mode, estimate):
                 self.clock.sleep(self.design.slowest_s)
                 return Review({}, is_disturbed=True)
@@ -145,13 +160,9 @@ class GainAnalyser:
             if estimate.clipped or self.is_dead(mode, estimate):
                 return Review({})
             is_steady_ = stimulus.gated or all(map(is_steady, estimate.fits.values()))
-            finer = _noisy_spans(mode, estimate).items()
-            return Review(
-                {node: self.backgrounds.with_spikes(node, span) for node, span in finer},
-                not is_steady_ or _is_spoilt(estimate),
-            )
+            return Review(_noisy_spans(mode, estimate), not is_steady_ or _is_spoilt(estimate))
 
-        self.recorder.record(spans, sampling, review)
+        self.recorder.record(spans, replace(sampling, excuses=lost_only_spikes), review)
         estimate = estimates[-1]
         if not mode.is_common and len(stimulus.tones_v) > 1:
             self._transients_s = estimate.transients_s
@@ -197,15 +208,17 @@ class GainAnalyser:
 
     def _estimate(self, mode: Mode, stimulus: Stimulus, recording: Recording) -> Estimate:
         corrections, channels, tones_hz = self.corrections, recording.channels, [*stimulus.tones_v]
-        scales = {
-            node: self.scale(recording, node)
-            * corrections.nonlinearity[channels[node]].factor(trace)
-            for node, trace in recording.traces.items()
-        }
+        scales = {node: self.scale(recording, node) for node in recording.traces}
+
+        def slope(node: str, fit: Fit) -> Uncertain:
+            converter = corrections.nonlinearity[channels[node]]
+            return converter.factor(recording.traces[node], fit.tones_v)
+
         conditions = Conditions(
             tones_hz=tones_hz,
             mains_hz=self.mains_hz,
             tails_s=(mode.is_common and self._transients_s) or self.design.transients_s,
+            rings=self.design.rings,
             phase_shows_tail=not mode.is_common,
             scales=scales | {STIMULUS: scales[STIMULUS] / self.attenuation(mode)},
             settling_s=max(self.design.settling_s, stimulus.settling_s),
@@ -218,7 +231,7 @@ class GainAnalyser:
             hum_v=stimulus.hum_v,
             probes={node: corrections.probe_errors(channels[node], tones_hz) for node in scales},
         )
-        estimate = estimate_gains(recording, conditions)
+        estimate = estimate_gains(recording, conditions, slope)
         peaks_v = np.abs(list(stimulus.tones_v.values()))
         check_tones(estimate, peaks_v * self.source.attenuation(mode), self.source.clock_tolerance)
         gains = self.instruments.fixture.allow_for_mismatch(mode, estimate.gains, self.design)
@@ -248,6 +261,7 @@ class GainAnalyser:
                 return True
             # A multitone is seldom near its peaks, unless they are cut off.
             trace = estimate.recording.traces[node]
+            trace = replace(trace, volts=trace.volts[estimate.is_kept])
             is_large = len(gains) > 5 and np.ptp(trace.volts) > 60 * trace.step_v
             if is_large and share_at_ends(trace, 3) > _SATURATED_SHARE:
                 return True
@@ -282,10 +296,11 @@ def _noisy_spans(mode: Mode, estimate: Estimate) -> dict[str, Span]:
     most = _COMMON_MODE_NOISE if mode.is_common else _DIFFERENTIAL_NOISE
     fed_peaks_v = [abs(tone.phasor_v) for tone in estimate.fits[STIMULUS].tones]
     return {
-        node: span_for_finer_range(estimate.recording.traces[node])
-        for node in estimate.gains
-        if any(
-            tone.radial_u_v > most * abs(tone.phasor_v)
+        node: span_for_finer_range(replace(trace, volts=trace.volts[estimate.is_kept]))
+        for node, trace in estimate.recording.traces.items()
+        if node != STIMULUS
+        and any(
+            tone.radial_u_v > most * abs(tone.phasor_v) and tone.white_share > _MOSTLY_WHITE
             for tone, fed_v in zip(estimate.fits[node].tones, fed_peaks_v, strict=True)
             if fed_v > 0.45 * fed_peaks_v[0]  # the weak ones only fill the curve
         )

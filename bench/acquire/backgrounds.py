@@ -27,7 +27,6 @@ class Backgrounds:
     def __init__(self, design: Design, mains_hz: float) -> None:
         self._design, self._mains_hz = design, mains_hz
         self._rests: dict[str, _Rest] = {}
-        self._spikes_v: dict[str, Span] = {}
 
     def unknown(self, nodes: Sequence[str]) -> list[str]:
         return [node for node in nodes if node not in self._rests]
@@ -48,12 +47,7 @@ class Backgrounds:
         if self.settles(node):
             left = math.exp(-(1.2 * duration_s + _SETTING_UP_S) / self._design.slowest_s)
             later_v = designed_v + (level_v - designed_v) * left
-        return self.with_spikes(node, Span(*sorted((level_v, later_v))).widened(ripple_v))
-
-    def with_spikes(self, node: str, span: Span) -> Span:
-        """With room for such spikes as the node has had."""
-        below_v, above_v = self._spikes_v.get(node, (0, 0))
-        return Span(span.low_v + below_v, span.high_v + above_v)
+        return Span(*sorted((level_v, later_v))).widened(ripple_v)
 
     def settles(self, node: str) -> bool:
         at_dc, in_band = abs(
@@ -77,13 +71,5 @@ class Backgrounds:
         for node in estimate.gains:
             rest_v = estimate.recording.traces[node].volts - estimate.fits[node].tones_v
             kept_v = rest_v[estimate.is_kept]
-            last = Span(*np.quantile(kept_v[-len(kept_v) // 5 :], (0, 1)).tolist())
-            self.assume(node, last)
-            if estimate.spike_count:
-                spike = Span(*np.quantile(rest_v[~estimate.is_kept], (0, 1)) - kept_v.mean())
-                room_v = np.ptp(kept_v) / 2
-                below_v, above_v = self._spikes_v.get(node, (0, 0))
-                self._spikes_v[node] = Span(
-                    float(min(below_v, spike.low_v + room_v)),
-                    float(max(above_v, spike.high_v - room_v)),
-                )
+            last_v = kept_v[-len(kept_v) // 5 :]
+            self.assume(node, Span(float(last_v.min()), float(last_v.max())))

@@ -26,8 +26,8 @@ from instruments.roles import Arbitrary, Shape
 
 # With round numbers throughout, images of the generator's steps would alias exactly onto tones.
 _DETUNING = 1.6e-4
-_COMMON_MODE_SLACK = 5.1  # CMRR needs less precision than gain, so the ranges mostly stay
-_MOST_BOOST = 2.1  # more would fill the ranges in common mode, where the highest tones are largest
+_COMMON_MODE_SLACK = 2.1  # a range that is any coarser might cost a second capture
+_MOST_BOOST = 1.8  # more would fill the ranges in common mode, where the highest tones are largest
 _SLOWEST_TONE_BOOST = 1.4  # it is the most like a settling transient, and gives the low corner
 _FILL_SHARE = 0.35
 _FASTEST_FILL_HZ = 1.0

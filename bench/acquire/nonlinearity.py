@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
+from bench.analysis.converter import DIVISIONS, WANDER_STEPS
 from bench.model.arrays import Floats
 from bench.model.uncertain import Uncertain, uncertain
 from instruments.roles import Trace
 
-_CONVERTER_DIVISIONS = 10.0
-_ORDERS = np.arange(1, 41)
-# Errors in the codes' widths add up to a random curve that is pinned at both ends. These are the
-# sizes of its half waves, in steps, if it is one step off the line at its furthest.
-_SIZES_STEPS = 1.3 * math.sqrt(2) / (np.pi * _ORDERS)
-_CALIBRATING_DIVISIONS = 3.5 * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 200))
+# The converter's curve is taken as a sum of half waves. These are their slopes along the screen.
+_ORDERS, _PLACES = np.arange(1, 121), 400
+_SLOPES = np.cos(np.pi * np.outer(_ORDERS, (np.arange(_PLACES) + 0.5) / _PLACES))
+_SLOPES *= WANDER_STEPS * math.sqrt(2) / DIVISIONS
+_CALIBRATING_DIVISIONS = 3.5 * np.sin(np.arange(20_000.0))
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Nonlinearity:
@@ -28,13 +29,12 @@ class Nonlinearity:
     def note_step(self, trace: Trace) -> None:
         self._step_divisions = max(self._step_divisions, trace.step_v / trace.range.scale_v)
 
-    def factor(self, trace: Trace) -> Uncertain:
-        """One, as uncertain as the slope under this trace is against a full screen's."""
-        volts = trace.volts[:: max(len(trace.volts) // 997, 1)]
-        divisions = (volts - trace.range.centre_v) / trace.range.scale_v
-        slopes = _slopes(divisions) - _slopes(_CALIBRATING_DIVISIONS)
+    def factor(self, trace: Trace, tones_v: Floats) -> Uncertain:
+        """One, as uncertain as the slope under this trace's tones is against a full screen's."""
         self.note_step(trace)
-        errors = slopes * _SIZES_STEPS * self._step_divisions
+        scale_v = trace.range.scale_v
+        slopes = _slopes((trace.volts - trace.range.centre_v) / scale_v, tones_v / scale_v)
+        errors = (slopes - _CALIBRATING_SLOPES) * self._step_divisions
         new = errors - (self._mixes @ errors) @ self._mixes
         if np.linalg.norm(new) > 0.02 * np.linalg.norm(errors):
             self._mixes = np.vstack([self._mixes, new / np.linalg.norm(new)])
@@ -43,8 +43,15 @@ class Nonlinearity:
         return 1 + sum(share * cause for share, cause in zip(shares, self._causes, strict=True))
 
 
-def _slopes(divisions: Floats) -> Floats:
-    """Of each half wave, for each division."""
-    waves = np.sin(np.pi * np.outer(_ORDERS, divisions / _CONVERTER_DIVISIONS + 0.5))
-    centred = divisions - divisions.mean()
-    return np.asarray(waves @ centred / (centred @ centred + 1e-12))
+def _slopes(divisions: Floats, tones: Floats) -> Floats:
+    """Of each half wave. Tones ride on hum and a drifting level, and meet the slope on their way.
+
+    Each sample stands for one place on that way, and counts as in the fit: by its tones' square.
+    """
+    along = _GOLDEN * np.arange(len(tones))
+    places = ((divisions - (along - np.floor(along)) * tones) / DIVISIONS + 0.5) * _PLACES
+    weights = np.bincount(places.clip(0, _PLACES - 1).astype(int), tones**2 + 1e-30, _PLACES)
+    return np.asarray(_SLOPES @ weights / weights.sum())
+
+
+_CALIBRATING_SLOPES = _slopes(_CALIBRATING_DIVISIONS, _CALIBRATING_DIVISIONS)

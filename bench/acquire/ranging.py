@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from bench.model.capture import Span
 from instruments.roles import Range, ScopeAbilities, Trace
 
@@ -32,6 +35,14 @@ def finest_range(span: Span, abilities: ScopeAbilities, probe: float) -> Range:
 def filling(span: Span, scale_v: float) -> Span:
     """The span, widened until no range finer than `scale_v` shows it."""
     return span.widened(max((_HALF_SCREEN_DIVISIONS - 0.5) * scale_v - span.width_v / 2, 0))
+
+
+def is_off_screen(trace: Trace) -> NDArray[np.bool_]:
+    """By sample: whether the scope may have cut it off."""
+    span, range_ = Span.of(trace), trace.range
+    at_end = (trace.volts < span.low_v + trace.step_v) | (trace.volts > span.high_v - trace.step_v)
+    is_far = abs(trace.volts - range_.centre_v) > 0.9 * _HALF_SCREEN_DIVISIONS * range_.scale_v
+    return np.asarray(at_end & is_far & trace.clipped)
 
 
 def span_for_finer_range(trace: Trace) -> Span:

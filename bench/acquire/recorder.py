@@ -46,6 +46,7 @@ class Sampling:
     shows_floor: bool = False  # the stimulus channel takes the nodes' widest range, for its noise
     averages: bool = False  # less noise, where the scope can; but it hides a fast oscillation
     points: int | None = None  # fewer than usual, for a quick look
+    excuses: Callable[[Recording], bool] = lambda _: False  # what was off the screen is of no use
 
     @classmethod
     def of_tone(cls, frequency_hz: float, periods: float) -> "Sampling":
@@ -72,6 +73,7 @@ class Recorder:
         self.probes = {n: section.probes.get(node, 1.0) for node, n in self.channels.items()}
         self.least_rate_hz = _SLOWEST_SAMPLING_HZ
         self._ranges: dict[int, Range] = {}
+        self._last_runs: dict[int, Range] = {}  # as the last run left them, if nobody has since
         self._averages = False
         self._record_request = 0.0, 0, 0.0
 
@@ -83,6 +85,7 @@ class Recorder:
                 f"{max(self.probes)}, and the {scope.identity.model} has "
                 f"{scope.abilities.channel_count}. Let nodes share a channel."
             )
+        self._last_runs = dict(getattr(scope, "ranges", {}))  # added drivers may lack it
         scope.prepare(self.probes)
 
     def finest(self, node: str, span: Span) -> Range:
@@ -98,6 +101,7 @@ class Recorder:
             present = self._ranges.get(channel)
             if not (present and shows(present, span) and present.scale_v <= slack * finest.scale_v):
                 # An offset that stays saves a range change.
+                present = present or self._last_runs.get(channel)
                 kept = Range(finest.scale_v, present.centre_v) if present else finest
                 socket_v = kept.scale_v / self.probes[channel]
                 reach_v = scope.abilities.offset_limit_v(socket_v) * self.probes[channel]
@@ -150,8 +154,9 @@ class Recorder:
             capture = self._capture(meanwhile)
             traces = {node: capture.traces[self.channels[node]] for node in spans}
             clipped = [node for node, trace in traces.items() if trace.clipped]
-            if not clipped:
-                return Recording(capture.interval_s, traces, {n: self.channels[n] for n in spans})
+            recording = Recording(capture.interval_s, traces, {n: self.channels[n] for n in spans})
+            if not clipped or sampling.excuses(recording):
+                return recording
             wider = {node: span_after_clipping(traces[node], attempt) for node in clipped}
             if attempt == 0 and meanwhile is None and duration_s > 4 * SHORTEST_RECORD_S:
                 wider |= self._locate({n: spans[n] for n in clipped if is_displaced(traces[n])})

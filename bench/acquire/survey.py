@@ -22,6 +22,7 @@ SweepPlan = dict[float, list[Stimulus]]
 
 _SLOW_TONE = 1.3  # times the sum of the poles: there one pole and two differ by 4°
 _STRONG_TONE = 4.0  # likewise; a whole sine there gives the sum far better than weak tones do
+_RINGING_PERIODS = 3.0  # three time constants of a resonance with a Q of 3
 _LONGEST_LOOK_S = 60.0
 
 
@@ -82,17 +83,19 @@ class Survey:
             self._add_sines(filling_hz(low_hz, high_hz, WIDEST_RATIO))
         doubtful = [
             gap
-            for gap in gaps(self._known_hz(), self._bands, CLOSE_RATIO)
             for node in nodes
-            if any(band.overlaps(*gap) for band in bands_of(self._board, filed_under, [node]))
-            and not self._is_smooth(node, *gap)
+            for gap in gaps(
+                self._known_hz(), bands_of(self._board, filed_under, [node]), CLOSE_RATIO
+            )
+            if not self._is_smooth(node, *gap)
         ]
         if doubtful := sorted(set(doubtful)):
             self._note(
                 f"The {mode.replace('_', ' ')} curve is not smooth between {doubtful[0][0]:g} and "
                 f"{doubtful[-1][1]:g} Hz, so more tones were measured there."
             )
-            self._add_sines([f for gap in doubtful for f in filling_hz(*gap, CLOSE_RATIO)])
+            closer_hz = [f for gap in doubtful for f in filling_hz(*gap, CLOSE_RATIO)]
+            self._add_sines(closer_hz, _RINGING_PERIODS)
         if filed_under == Mode.DIFFERENTIAL:
             for node in set(nodes) & set(self._board.outputs):
                 self._settle_the_low_corner(node)
@@ -114,10 +117,13 @@ class Survey:
                 self._route, {frequency_hz: stimuli}, [*listed, self._dense], self._progress
             )
 
-    def _add_sines(self, frequencies_hz: Sequence[float]) -> None:
+    def _add_sines(self, frequencies_hz: Sequence[float], wait_periods: float = 0.0) -> None:
         known_hz, mode = self._known_hz(), self._route.mode
         new_hz = [f for f in frequencies_hz if not any(same_frequency(f, k) for k in known_hz)]
-        self._measure({f: self._sweeper.stimuli(mode, f, None) for f in new_hz})
+        for frequency_hz in new_hz:
+            stimuli = self._sweeper.stimuli(mode, frequency_hz, None)
+            wait_s = wait_periods / frequency_hz
+            self._measure({frequency_hz: [replace(each, settling_s=wait_s) for each in stimuli]})
 
     def _known_hz(self) -> list[float]:
         return list(self._dense.curve(self._route.filed_under, self._route.nodes[0]))

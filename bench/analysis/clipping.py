@@ -11,6 +11,8 @@ _FLAT_STEPS = 3.5  # a rail, with the scope's noise on it
 _LEAST_SHARE = 0.004
 _LEAST_SWING_STEPS = 25
 _SQUARE_SHARE = 0.35  # of the samples at one end; a sine has a fifth at most
+_FLATTER_THAN_HUM = 0.25
+_TOP_SHARE, _LEAST_LOSS = 0.05, 0.15
 _PILE_UP = 8.0  # the top of a sine holds 2.4 times the samples of the band below it
 _LEAST_VISITS = 2
 
@@ -33,8 +35,24 @@ def is_clipped(trace: Trace, fit: Fit, is_kept: NDArray[np.bool_]) -> bool:
             overshoot_v = float(np.quantile(beyond_v, 0.9))
             is_rare_elsewhere = overshoot_v > 2 * np.median(abs(residual_v[~at_end][::7]))
             if is_rare_elsewhere and overshoot_v > 2 * step_v + 0.01 * swing_v:
-                return True
+                tones_v = side * fit.tones_v[is_kept]
+                rest_v = side * (volts - residual_v) - tones_v
+                if (
+                    tones_v.std() > rest_v.std()
+                    or at_end.mean() > _FLATTER_THAN_HUM
+                    or _loses_its_tones(tones_v, rest_v, side * residual_v)
+                ):
+                    return True
     return False
+
+
+def _loses_its_tones(tones_v: Floats, rest_v: Floats, residual_v: Floats) -> bool:
+    """Hum may have a flat top of its own. The tones then ride on it, as they cannot on a rail."""
+    on_top = rest_v >= np.quantile(rest_v, 1 - _TOP_SHARE)
+    tones_v, residual_v = (each[on_top] - each[on_top].mean() for each in (tones_v, residual_v))
+    energy = float(tones_v @ tones_v)
+    noise = float(residual_v.std() * np.sqrt(energy))
+    return -float(tones_v @ residual_v) > _LEAST_LOSS * energy + 4 * noise
 
 
 def _keeps_hitting_a_rail(volts: Floats, step_v: float) -> bool:

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from uncertainties import umath
 
 from bench.model.response import Gain
-from bench.model.uncertain import Uncertain, nominal, uncertain
+from bench.model.uncertain import Uncertain, nominal, standard, uncertain
 
 _HALF_POWER_LOSS = 2.0  # (reference / gain)²
+_CLOSE_SQUARES = 2.5  # a ratio of squared frequencies
 
 
 def crossing_hz(outward: Mapping[float, Gain]) -> Uncertain | None:
@@ -23,6 +24,7 @@ def crossing_hz(outward: Mapping[float, Gain]) -> Uncertain | None:
         ((frequency_hz / reference_hz) ** power, (reference.magnitude / gain.magnitude) ** 2)
         for frequency_hz, gain in outward.items()
     ]
+    points = _without_vague_ones(points)
     past = next(
         (i for i, (_, loss) in enumerate(points) if nominal(loss) >= _HALF_POWER_LOSS), None
     )
@@ -42,6 +44,18 @@ def crossing_hz(outward: Mapping[float, Gain]) -> Uncertain | None:
     rival = line if best is other else other
     uncertainty = abs(math.log(nominal(rival) / nominal(best))) / 2
     return reference_hz * (best * uncertain(1, uncertainty)) ** (1 / power)
+
+
+def _without_vague_ones(points: list[tuple[float, Uncertain]]) -> list[tuple[float, Uncertain]]:
+    """A point from another capture, between two close and far surer ones, adds only its error."""
+    shares = [standard(loss) / nominal(loss) for _, loss in points]
+
+    def is_vague(i: int) -> bool:
+        (x0, loss0), (_, loss), (x1, loss1) = points[i - 1 : i + 2]
+        is_between = nominal(loss0) < nominal(loss) < nominal(loss1) and x1 < _CLOSE_SQUARES * x0
+        return is_between and shares[i] > 2 * max(shares[i - 1], shares[i + 1]) > 0
+
+    return [each for i, each in enumerate(points) if i in (0, len(points) - 1) or not is_vague(i)]
 
 
 def _parabola_root(*points: tuple[float, Uncertain]) -> Uncertain | None:

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.analysis.clipping import is_clipped
+from bench.analysis.converter import bend_v, bends_v
 from bench.analysis.high_pass import sum_from_phase_hz
 from bench.analysis.images import allow_for_images, folded_among
 from bench.analysis.probes import ProbeError
-from bench.analysis.spikes import find_spikes, spoilt_by
+from bench.analysis.spikes import areas_v_s, find_spikes, spoilt_by
 from bench.analysis.spurious import Spurs, find_spurs
 from bench.analysis.tones import Fit, Tone, ToneModel
 from bench.model.arrays import Floats
@@ -22,9 +24,11 @@ from bench.model.mode import Mode
 from bench.model.response import Gain, Response
 from bench.model.uncertain import Uncertain, from_parts, nominal, standard, to_parts, uncertain
 from instruments.errors import InstrumentError
+from instruments.roles import Trace
 
 _EDGE_S = 0.03  # left out on each side of where a gated tone seems to stop
 _SEEMING_SLIP_CYCLES = 0.01  # a converter's distortion passes for this much error of a clock
+_UNSEEN = 4.0  # a spike that left the screen may have been this many times larger
 _RINGING_SHARE = 0.6  # of the settling time: after that a spike is down to half a percent
 
 
@@ -46,6 +50,7 @@ class Conditions:
     crosstalk: float = 0.0  # of one channel's deflection in another (k = 1)
     hum_v: dict[str, float] = field(default_factory=dict)  # by node: the most that is on a sine
     probes: dict[str, list[ProbeError]] = field(default_factory=dict)  # by node and tone
+    rings: list[tuple[float, float]] = field(default_factory=list)  # of `tails_s`, with hertz
 
     @property
     def played_hz(self) -> list[float]:
@@ -101,8 +106,9 @@ class Estimate:
                 continue
             response.dc_levels_v[node] = fit.level_v
             if self.conditions.seeks_spurs and any(tone.is_resolved for tone in fit.tones):
+                bent_v = bend_v(self.recording.traces[node], float(fit.tones_v.std()))
                 seen = find_spurs(
-                    fit, self.fits[STIMULUS], self.recording.interval_s, self.mains_hz
+                    fit, self.fits[STIMULUS], self.recording.interval_s, self.mains_hz, bent_v
                 )
                 spurs[node] = seen.joined(spurs.get(node, seen))
                 response.spurious[node] = spurs[node].share
@@ -129,23 +135,28 @@ def gain_between(
     )
 
 
-def estimate_gains(recording: Recording, conditions: Conditions) -> Estimate:
+def estimate_gains(
+    recording: Recording,
+    conditions: Conditions,
+    slope: Callable[[str, Fit], Uncertain] | None = None,
+) -> Estimate:
+    """`slope` gives a further factor of a trace's scale. The estimate's conditions include it."""
     outputs = {node: trace for node, trace in recording.traces.items() if node != STIMULUS}
-    fed, scales = recording.traces[STIMULUS], conditions.scales
-    played_hz = conditions.played_hz
+    fed, played_hz = recording.traces[STIMULUS], conditions.played_hz
     envelope = _envelope(fed.volts, recording.interval_s, conditions)
-    model = ToneModel(len(fed.volts), recording.interval_s, played_hz, envelope)
+    model = ToneModel(len(fed.volts), recording.interval_s, played_hz, envelope, conditions.rings)
     model.lock_to_stimulus(fed.volts, _SEEMING_SLIP_CYCLES)
     if conditions.steps_hz and (
         multiples_hz := folded_among(played_hz, conditions.steps_hz, recording.interval_s)
     ):
         model.add_images(model.fit(fed.volts, fed.step_v), multiples_hz)
     fits: dict[str, Fit] = {}
+    spikes_v_s = dict.fromkeys(outputs, 0.0)
 
     def fit_all() -> None:
-        model.lock_to_mains([trace.volts for trace in outputs.values()], conditions.mains_hz)
+        model.lock_to_mains([trace.volts for trace in outputs.values()], conditions.mains_hz, True)
         for node, trace in outputs.items():
-            fits[node] = model.fit(trace.volts, trace.step_v, conditions.tails_s)
+            fits[node] = model.fit(trace.volts, trace.step_v, conditions.tails_s, spikes_v_s[node])
 
     if outputs:
         fit_all()
@@ -159,9 +170,15 @@ def estimate_gains(recording: Recording, conditions: Conditions) -> Estimate:
         is_spoilt = spoilt_by(spikes, ringing, len(fed.volts))
         if is_spoilt.mean() > 0.9:
             is_spoilt = spoilt_by(spikes, 0, len(fed.volts))
-        model.leave_out(is_spoilt)
+        areas = {n: areas_v_s(fit, is_spoilt, recording.interval_s) for n, fit in fits.items()}
+        for node, trace in outputs.items():
+            spikes_v_s[node] = max(map(abs, areas[node].values())) * _UNSEEN**trace.clipped
+        clearest = max(outputs, key=lambda n: spikes_v_s[n] / outputs[n].range.scale_v)
+        model.leave_out(is_spoilt, areas[clearest])
         fit_all()
     fits[STIMULUS] = model.fit(fed.volts, fed.step_v)
+    scales = {n: s * slope(n, fits[n]) if slope else s for n, s in conditions.scales.items()}
+    conditions = replace(conditions, scales=scales)
     fed_tones = _corrected(fits[STIMULUS].tones, conditions.probes.get(STIMULUS))
     transients_s, gains, clipped = conditions.tails_s, {}, []
     for node, trace in outputs.items():
@@ -169,12 +186,15 @@ def estimate_gains(recording: Recording, conditions: Conditions) -> Estimate:
             lowest = zip(conditions.tones_hz[:2], fits[node].tones, fed_tones, strict=False)
             phases = {f: gain_between(out, tone, 1.0, 1.0) for f, out, tone in lowest}
             if transient_s := _transient_from_phase_s(phases, conditions.tails_s):
-                fits[node] = model.fit(trace.volts, trace.step_v, transients_s := [transient_s])
+                moved = model.fit(trace.volts, trace.step_v, [transient_s], spikes_v_s[node])
+                if _is_no_worse(moved, fits[node]):
+                    fits[node], transients_s = moved, [transient_s]
         if conditions.steps_hz:
             # In the scope's time, which is what decides where an image lands.
             interval_s = recording.interval_s * model.clock_ratio
             fits[node] = allow_for_images(fits[node], played_hz, conditions.steps_hz, interval_s)
-        fits[node] = _allow_for_strays(node, fits, recording, conditions)
+        fits[node] = _allow_for_strays(node, fits, recording, conditions, model.is_kept)
+        fits[node] = _allow_for_mixing(model, trace, fits[node], conditions)
         if is_clipped(trace, fits[node], model.is_kept):
             clipped.append(node)
         # All causes are gathered in one scale now, and not again for every tone.
@@ -205,7 +225,11 @@ def estimate_gains(recording: Recording, conditions: Conditions) -> Estimate:
 
 
 def _allow_for_strays(
-    node: str, fits: dict[str, Fit], recording: Recording, conditions: Conditions
+    node: str,
+    fits: dict[str, Fit],
+    recording: Recording,
+    conditions: Conditions,
+    is_kept: NDArray[np.bool_],
 ) -> Fit:
     """Widen each tone's uncertainty for crosstalk, and for hum that lies on it."""
     others = [
@@ -215,9 +239,31 @@ def _allow_for_strays(
     ]
     leaks_v = conditions.crosstalk * np.linalg.norm(others, axis=0)
     leaks_v *= recording.traces[node].range.scale_v
-    strays_v = np.hypot(leaks_v, conditions.hum_v.get(node, 0) / 2).tolist()
+    hum_v = conditions.hum_v.get(node, 0) / 2
+    if conditions.remains_vpp is not None:
+        # With and without a gated tone, the hum meets other slopes of the converter.
+        trace, fit = recording.traces[node], fits[node]
+        rest_v = float((trace.volts - fit.tones_v - fit.residual_v)[is_kept].std()) + 1e-30
+        hum_v = bend_v(trace, rest_v) * min(abs(fit.tones[0].phasor_v) / rest_v / 2, 1)
+    strays_v = np.hypot(leaks_v, hum_v).tolist()
     tones = [tone.less_sure(u_v) for tone, u_v in zip(fits[node].tones, strays_v, strict=True)]
     return replace(fits[node], tones=tones)
+
+
+def _allow_for_mixing(model: ToneModel, trace: Trace, fit: Fit, conditions: Conditions) -> Fit:
+    """The converter's bends mix the tones and the hum. Evenly spaced ones pile up on a few tones.
+
+    What falls on all alike is in the noise already.
+    """
+    if len(fit.tones) < 3:
+        return fit
+    bent_v, mixed_v2 = bends_v(trace, model.is_kept), np.zeros(len(fit.tones))
+    for each_v in bent_v:
+        mixed_v2 += model.peaks_v(each_v) ** 2 / 2
+    excess_v = np.sqrt(np.maximum(mixed_v2 - np.median(mixed_v2), 0)).tolist()
+    return replace(
+        fit, tones=[t.less_sure(u_v) for t, u_v in zip(fit.tones, excess_v, strict=True)]
+    )
 
 
 def _corrected(tones: list[Tone], errors: list[ProbeError] | None) -> list[Tone]:
@@ -240,6 +286,12 @@ def _transient_from_phase_s(gains: dict[float, Gain], designed_s: list[float]) -
         return None
     transient_s = 1 / (2 * math.pi * nominal(corner_hz))
     return transient_s if 0.1 < abs(math.log(transient_s / designed_s[0])) < 1.5 else None
+
+
+def _is_no_worse(fit: Fit, rival: Fit) -> bool:
+    """A resonance turns the phase too, and then the capture's own transient disagrees."""
+    squares, rivals = (float(each.residual_v @ each.residual_v) for each in (fit, rival))
+    return squares < rivals * (1 + 4 / len(fit.residual_v))
 
 
 def _envelope(volts: Floats, interval_s: float, conditions: Conditions) -> Floats | None:

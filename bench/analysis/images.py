@@ -4,7 +4,6 @@ A node that passes high frequencies shows these images, and the scope folds them
 are fitted. Of any other that lands on a tone, the mirror across the multiple can be seen.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -36,9 +35,10 @@ def allow_for_images(
     image_bins = abs(cycles - np.rint(cycles)) * count  # by side, multiple and parent tone
     seen_v = spectrum_v[np.rint(image_bins).astype(int).clip(0, len(spectrum_v) - 1)]
     sizes_v = seen_v.max(axis=0)
-    tones = []
-    for tone, frequency_hz in zip(fit.tones, tones_hz, strict=True):
-        near = abs(image_bins - frequency_hz * count * interval_s) < 1.5
-        u_v = math.sqrt(np.sum((near * sizes_v) ** 2) / 2)
-        tones.append(tone.less_sure(u_v))
-    return replace(fit, tones=tones)
+    # The sizes' squares, summed along the spectrum, give each tone's share by a difference.
+    order = image_bins.argsort(axis=None)
+    sums_v2 = np.append(0, np.cumsum(np.broadcast_to(sizes_v**2, image_bins.shape).ravel()[order]))
+    edges = np.add.outer((-1.5, 1.5), np.multiply(tones_hz, count * interval_s))
+    below_v2, above_v2 = sums_v2[image_bins.ravel()[order].searchsorted(edges)]
+    us_v = np.sqrt((above_v2 - below_v2) / 2).tolist()
+    return replace(fit, tones=[t.less_sure(u_v) for t, u_v in zip(fit.tones, us_v, strict=True)])

@@ -137,7 +137,8 @@ def low_corner_of(response: Response, node: str, design: Design | None = None) -
     if design is None and response.board and response.board.netlist:
         design = Design(response.board)
     return fit_low_corner(
-        dict(sorted(downward.items())),
+        dict(sorted((downward | upward).items())),
+        response.reference_hz,
         min(upper_hz, response.notch_hz or upper_hz),
         response.tails_s.get(node, []),
         partial(design.differential, node) if design and design.model else None,

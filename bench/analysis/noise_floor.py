@@ -1,5 +1,6 @@
 """How dense a fit's residual is around each frequency. Places count in bins of its spectrum."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -34,12 +35,17 @@ class NoiseFloor:
         close = self.mean_variance(place, _FEWEST_NEIGHBOURS)  # such as the skirts of wandering hum
         return close if close > 1.6 * wide else wide
 
+    @cached_property
+    def white_variance(self) -> float:
+        """Over most of the spectrum, which is the scope's own noise."""
+        return _median(self._power[::7], self._left[::7]) / math.log(2)
+
     def mean_variance(self, place: float, reach: int = _LOW_BINS) -> float:
         centre = min(round(place), len(self._power) - 1)
         near = slice(max(centre - reach, 1), centre + reach + 2)
         power, left = self._power[near], self._left[near]
-        is_noise = power <= _STRAY_LINE * _median(power, left)
-        return float(power[is_noise].sum() / left[is_noise].sum())
+        # A line counts for a little: where there are many, one may as well lie on the tone.
+        return float(np.minimum(power, _STRAY_LINE * _median(power, left)).sum() / left.sum())
 
     @cached_property
     def _low_models(self) -> tuple[Floats, Floats]:

@@ -1,10 +1,12 @@
 """Least squares on many sinusoids, without ever holding a table of their samples."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from bench.analysis.noise_floor import NoiseFloor, left_by_fit
 from bench.model.arrays import Complexes, Floats
 
 _BLOCK = 256
@@ -27,24 +29,29 @@ class Sinusoids:
     def __init__(
         self, frequencies_hz: Sequence[float], interval_s: float, envelope: Floats, enveloped: int
     ) -> None:
-        self._count, self._enveloped = len(envelope), enveloped
+        self.count, self._enveloped = len(envelope), enveloped
         self._kept, self._envelope = np.isfinite(envelope) * 1.0, np.nan_to_num(envelope)
         self._is_gated = bool((self._envelope != self._kept).any())
         self._steps_rad = 2 * np.pi * interval_s * np.array([*frequencies_hz, 0.0])
         # Coarse steps times fine ones give every sample, as two small matrices.
-        self._coarse = self._turns(np.arange(0, self._count, _BLOCK))
-        self._fine = np.exp(1j * np.outer(np.arange(_BLOCK), self._steps_rad)).view(np.float64)
+        self._coarse = self._turns(np.arange(0, self.count, _BLOCK))
+        fine = np.exp(1j * np.outer(np.arange(16), self._steps_rad))
+        fine = np.exp(1j * np.outer(np.arange(0, _BLOCK, 16), self._steps_rad))[:, None] * fine
+        self._fine = fine.reshape(_BLOCK, -1).view(np.float64)
         self.gram = self._gram()
         self.inverse = regular_inverse(self.gram)
 
     def explain(self, volts: Floats) -> Explained:
-        level_v = volts.mean()
-        volts = (volts - level_v) * self._kept
+        weights = self.weights(volts)
+        return Explained(weights, (volts - volts.mean()) * self._kept - self.volts(weights))
+
+    def weights(self, volts: Floats) -> Floats:
+        """Of the samples without their mean."""
+        volts = (volts - volts.mean()) * self._kept
         sums = self._sums(volts)
         if self._is_gated:
             sums[: 2 * self._enveloped] = self._sums(volts * self._envelope)[: 2 * self._enveloped]
-        weights = self.inverse @ sums
-        return Explained(weights, volts - self.volts(weights))
+        return np.asarray(self.inverse @ sums)
 
     def volts(self, weights: Floats) -> Floats:
         """Of the first sinusoids, as many as there are weights."""
@@ -54,13 +61,20 @@ class Sinusoids:
         enveloped_v = self._sum_of(weights[:split])
         return self._sum_of(weights) * self._kept + enveloped_v * (self._envelope - self._kept)
 
+    def noise_floor(self, residual_v: Floats) -> NoiseFloor:
+        return NoiseFloor(residual_v, float(self._kept.sum()), self._left)
+
+    @cached_property
+    def _left(self) -> Floats:
+        return left_by_fit(self.count, self._steps_rad[:-1] * self.count / (2 * np.pi))
+
     def _turns(self, indices: np.ndarray) -> Complexes:
-        radians = np.outer(indices - (self._count - 1) / 2, self._steps_rad)
+        radians = np.outer(indices - (self.count - 1) / 2, self._steps_rad)
         return np.asarray(np.exp(1j * radians))
 
     def _sums(self, volts: Floats) -> Floats:
         blocks = np.zeros((len(self._coarse), _BLOCK))
-        blocks.ravel()[: self._count] = volts
+        blocks.ravel()[: self.count] = volts
         sums = ((blocks @ self._fine).view(np.complex128) * self._coarse).sum(axis=0)
         return np.asarray(sums.view(np.float64)[:-1])
 
@@ -68,13 +82,13 @@ class Sinusoids:
         padded = np.zeros(2 * len(self._steps_rad))
         padded[: len(weights)] = weights
         starts = (padded.view(np.complex128) * self._coarse.conj()).view(np.float64)
-        return np.asarray((starts @ self._fine.T).ravel()[: self._count])
+        return np.asarray((starts @ self._fine.T).ravel()[: self.count])
 
     def _gram(self) -> Floats:
         """Over each stretch, the product of two sinusoids is a geometric series."""
         changes = np.flatnonzero(np.diff(self._envelope) != 0) + 1
         changes = np.union1d(changes, np.flatnonzero(np.diff(self._kept)) + 1)
-        starts, ends = np.append(0, changes), np.append(changes, self._count)
+        starts, ends = np.append(0, changes), np.append(changes, self.count)
         sizes = np.outer(self._kept[starts], np.ones(len(self._steps_rad)))
         sizes[:, : self._enveloped] = self._envelope[starts, None]
         first, past = sizes * self._turns(starts), sizes * self._turns(ends)

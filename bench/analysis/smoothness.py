@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bench.analysis.shape import relative_errors
 from bench.model.arrays import Complexes
 from bench.model.response import Gain
 from bench.model.uncertain import nominal, standard
@@ -49,21 +50,16 @@ def is_smooth_between(
     sizes = np.array([nominal(gain.magnitude) for gain in gains]) / abs(scales)
     turns = np.exp(1j * np.array([nominal(gain.phase_rad or 0.0) for gain in gains]))
     turns *= abs(scales) / scales
-    # What all gains have in common, such as a range's error, is no part of the curve's shape.
-    shares = [(0.5, 0.5) if gain.is_bound else _shares(gain, resolved[0]) for gain in gains]
-    along, across = np.array(shares).T
+    is_bound = np.array([gain.is_bound for gain in gains])
+    along = np.where(is_bound, 0.5, np.linalg.norm(relative_errors(gains, resolved[0]), axis=1))
+    across = np.where(is_bound, 0.5, [standard(gain.phase_rad or 0.0) for gain in gains])
     allowed = np.concatenate([np.maximum(along, across) * sizes, across * sizes]) * _SIGNIFICANT
     allowed = np.hypot(allowed, np.tile(_LEEWAY * sizes + harmless, 2))
-    seen = np.append(sizes * [not gain.is_bound for gain in gains], np.zeros(len(gains)))
+    seen = np.append(sizes * ~is_bound, np.zeros(len(gains)))
     misfits = _misfits(
         np.array(near_hz) / middle_hz, turns, seen, allowed, float(sizes.max()), is_leak
     )
     return bool(abs(misfits).max() <= 1)
-
-
-def _shares(gain: Gain, anchor: Gain) -> tuple[float, float]:
-    ratio = gain.magnitude / anchor.magnitude
-    return standard(ratio) / nominal(ratio), standard(gain.phase_rad or 0.0)
 
 
 def _misfits(

@@ -15,6 +15,7 @@ _SPIKE, _TRACE_OF_ONE = 36.0, 6.0  # times the residual's usual mean square
 _MOST_SHARE = 0.1  # of a capture; what lasts longer is no spike
 _PEAK = 0.8  # of the largest excursion
 _BY_CHANCE = 3e-4
+_OWN_PEAKS = 0.4  # of the events' height; lower peaks may be what the fit has made of the events
 
 
 def find_spikes(
@@ -49,15 +50,25 @@ def spoilt_by(spikes: Sequence[slice], ringing: int, count: int) -> NDArray[np.b
     return is_spoilt
 
 
+def areas_v_s(fit: Fit, is_spoilt: NDArray[np.bool_], interval_s: float) -> dict[int, float]:
+    """Of each stretch of spoilt samples, by its first."""
+    edges = np.flatnonzero(np.diff(is_spoilt, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return {start: float(fit.residual_v[start:end].sum()) * interval_s for start, end in edges}
+
+
 def _scores(trace: Trace, fit: Fit, width: int) -> NDArray[np.float64]:
     squares = np.append(fit.residual_v**2, np.zeros(-len(fit.residual_v) % width))
+    blocks = squares.reshape(-1, width).mean(axis=1)
     usual = max(2.2 * float(np.median(squares[::7])), trace.step_v**2 / 4)
-    return np.asarray(squares.reshape(-1, width).mean(axis=1) / usual)
+    # A generator's steps come through in common mode as many small pulses, which are usual too.
+    return np.asarray(blocks / max(usual, float(np.quantile(blocks, 0.8)) / 1.6))
 
 
 def _keep_to_peaks(spikes: Sequence[slice], fit: Fit) -> bool:
     """Whether they do so far more often than chance would have it."""
     sizes_v = abs(fit.tones_v)
+    if sizes_v.max() < _OWN_PEAKS * np.median([abs(fit.residual_v[s]).max() for s in spikes]):
+        return False
     is_peak = sizes_v > _PEAK * sizes_v.max()
     hits = sum(bool(is_peak[spike][abs(fit.residual_v[spike]).argmax()]) for spike in spikes)
     count, chance = min(len(spikes), 200), float(is_peak.mean())

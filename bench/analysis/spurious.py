@@ -1,6 +1,7 @@
 """What a board adds between the tones: distortion and oscillation."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from bench.model.arrays import Floats
 from bench.model.uncertain import Uncertain, uncertain
 
 _LINE_OVER_NOISE = 20.0  # noise alone passes this in one bin of 500 million
+_WORST_BEND = 1.5  # times the usual
 
 
 class Spurs(NamedTuple):
@@ -18,6 +20,7 @@ class Spurs(NamedTuple):
     lines_v2: float
     faintest_v2: float  # the weakest line that would have been seen
     signal_v2: float
+    converter_v2: float = 0.0  # the most of the lines that may be the scope's own
 
     def joined(self, other: "Spurs") -> "Spurs":
         """The worst lines beside the strongest signal: a tone in the stop band is no yardstick."""
@@ -26,14 +29,19 @@ class Spurs(NamedTuple):
     @property
     def share(self) -> Uncertain:
         """The rms of the lines over that of the signal."""
-        return uncertain(
-            math.sqrt(self.lines_v2 / self.signal_v2),
-            math.sqrt(self.faintest_v2 / self.signal_v2) / 2,
-        )
+        most_v = math.sqrt(self.lines_v2)
+        least_v = math.sqrt(max(self.lines_v2 - self.converter_v2, 0))
+        u_v = math.hypot(math.sqrt(self.faintest_v2), (most_v - least_v) / 2) / 2
+        return uncertain((most_v + least_v) / 2, u_v) / math.sqrt(self.signal_v2)
 
 
-def find_spurs(output: Fit, stimulus: Fit, interval_s: float, mains_hz: float) -> Spurs:
-    """The lines in the residual, without noise, hum and what the generator itself adds."""
+def find_spurs(
+    output: Fit, stimulus: Fit, interval_s: float, mains_hz: float, bend_v: float = 0.0
+) -> Spurs:
+    """The lines in the residual, without noise, hum and what the generator itself adds.
+
+    `bend_v` is the rms of the distortion that the scope's converter usually adds.
+    """
     power, fed = _power(output.residual_v), _power(stimulus.residual_v)
     floor = np.median(power) / math.log(2)
     most_gain = max(
@@ -47,10 +55,15 @@ def find_spurs(output: Fit, stimulus: Fit, interval_s: float, mains_hz: float) -
     excess = (power - passed_on)[~near_mains]
     lines = float(excess[excess > _LINE_OVER_NOISE * floor].sum())
     signal = sum(abs(tone.phasor_v) ** 2 / 2 for tone in output.tones)
-    return Spurs(lines, float(_LINE_OVER_NOISE * floor), signal)
+    return Spurs(lines, float(_LINE_OVER_NOISE * floor), signal, (_WORST_BEND * bend_v) ** 2)
+
+
+@lru_cache(maxsize=2)
+def _window(count: int) -> Floats:
+    return np.hanning(count)
 
 
 def _power(volts: Floats) -> Floats:
     """Mean square by bin. The window keeps a strong line from spreading."""
-    window = np.hanning(len(volts))
+    window = _window(len(volts))
     return np.asarray(2 * abs(np.fft.rfft(volts * window)) ** 2 / (len(volts) * window @ window))

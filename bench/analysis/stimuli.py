@@ -15,6 +15,7 @@ _LEAST_SIDESTEP_HZ = 2.0
 _HIGHEST_HUM_HARMONIC = 20
 _LEAST_POINTS_PER_CYCLE = 4
 _WIDEST_INTERPOLATION = 0.15
+_PEAK_WEIGHTS = np.array([1.0, 0.6])  # of a wave and of its slope
 
 
 def beside_mains(frequency_hz: float, mains_hz: float) -> tuple[float, ...]:
@@ -145,27 +146,37 @@ def low_crest_wave(
 ) -> tuple[Floats, dict[int, complex]]:
     """One period within ±1 with these harmonics in these proportions, and the phasor of each.
 
-    The phases descend on a high norm of the wave, which approaches its peak. The start is seeded,
-    so the same request gives the same wave, and a generator need not be sent it again.
+    The phases descend on a high norm of the wave, which approaches its peak, and on that of its
+    slope, which is what a stray capacitance passes in common mode. The start is seeded, so the
+    same request gives the same wave, and a generator need not be sent it again.
     """
     harmonics, sizes = np.array(list(amplitudes)), np.array(list(amplitudes.values()))
+    filters = np.array([np.ones(len(harmonics)), 1j * harmonics])
+    count = min(points, 1 << math.ceil(math.log2(8 * harmonics.max())))  # enough to show the peaks
 
-    def wave(phases: Floats) -> Floats:
-        spectrum = np.zeros(points // 2 + 1, complex)
-        spectrum[harmonics] = sizes * np.exp(1j * phases)
-        return np.fft.irfft(spectrum, points) * points / 2
+    def waves(phases: Floats, count: int) -> Floats:
+        spectra = np.zeros((2, count // 2 + 1), complex)
+        spectra[:, harmonics] = filters * sizes * np.exp(1j * phases)
+        return np.fft.irfft(spectra, count) * count / 2
+
+    def cost(samples: Floats) -> float:
+        return float(_PEAK_WEIGHTS @ np.log(abs(samples).max(axis=1)))
 
     random = np.random.default_rng(0)
     starts = random.uniform(0, 2 * np.pi, (24, len(harmonics)))
-    best = phases = min(starts, key=lambda start: abs(wave(start)).max())
-    least_peak = math.inf
+    best = phases = min(starts, key=lambda start: cost(waves(start, count)))
+    least_cost = math.inf
     for step in np.geomspace(0.3, 0.01, 120):
-        samples = wave(phases)
-        peak = float(abs(samples).max())
-        if peak < least_peak:
-            best, least_peak = phases, peak
-        pull = np.fft.rfft(samples * np.exp(30 * (abs(samples) / peak - 1)))[harmonics]
+        samples = waves(phases, count)
+        if (now := cost(samples)) < least_cost:
+            best, least_cost = phases, now
+        peaks = abs(samples).max(axis=1, keepdims=True)
+        near = np.exp(30 * (abs(samples) / peaks - 1))
+        pulls = np.fft.rfft(samples * near / near.sum(axis=1, keepdims=True) / peaks**2)
+        pull = _PEAK_WEIGHTS @ (pulls[:, harmonics] * filters.conj())
         gradient = sizes * (pull * np.exp(-1j * phases)).imag
         phases = phases - step * gradient / (abs(gradient).max() + 1e-30)
+    wave = waves(best, points)[0]
+    least_peak = float(abs(wave).max())
     phasors = sizes * np.exp(1j * best) / least_peak
-    return wave(best) / least_peak, dict(zip(harmonics.tolist(), phasors.tolist(), strict=True))
+    return wave / least_peak, dict(zip(harmonics.tolist(), phasors.tolist(), strict=True))

@@ -56,6 +56,10 @@ class SmallSignal:
         A very slow one is left out if no input brings it to the `nodes`, as with the integrator of
         a leg drive whose loop is open.
         """
+        return [decay_s for decay_s, _ in self.natural_responses(nodes)]
+
+    def natural_responses(self, nodes: Sequence[str] = ()) -> list[tuple[float, float]]:
+        """The same, each with the frequency at which it rings, or zero."""
         modes = Modes(self._equations)
         constants_s = modes.time_constants_s
         if nodes:
@@ -64,7 +68,8 @@ class SmallSignal:
             is_hidden = seen.max(axis=0) * stirred < _HIDDEN_GAIN * abs(constants_s)
             constants_s = constants_s[~(is_hidden & (abs(constants_s) > _VERY_SLOW_S))]
         decaying = constants_s[(constants_s.real > 0) & (constants_s.imag >= 0)]
-        return sorted((float(1 / (1 / constant).real) for constant in decaying), reverse=True)
+        rates = (1 / decaying).tolist()
+        return sorted(((1 / r.real, abs(r.imag) / (2 * np.pi)) for r in rates), reverse=True)
 
 
 def noise_density(

@@ -30,14 +30,17 @@ class Design:
         try:
             circuit = circuit_of(board)
             self.model = small_signal(board, circuit) if circuit else None
-            constants_s = [_ASSUMED_TRANSIENT_S, 0.01]
+            responses = [(_ASSUMED_TRANSIENT_S, 0.0), (0.01, 0.0)]
             if self.model:
-                constants_s = self.model.time_constants_s([node.lower() for node in board.nodes])
+                responses = self.model.natural_responses([node.lower() for node in board.nodes])
         except CircuitError as error:
             raise InputError(f"The netlist of {board.name}: {error}.") from None
+        constants_s = [decay_s for decay_s, _ in responses]
         self.transients_s = [tau_s for tau_s in constants_s if _SHORTEST_TRANSIENT_S < tau_s < 1e3][
             :3
         ]
+        # The transients that also swing, as their time constant and frequency.
+        self.rings = [(t, f) for t, f in responses if t in self.transients_s and t * f > 0.02]
         self.slowest_s = max([_SHORTEST_TRANSIENT_S, *self.transients_s])
         self.transients_s = self.transients_s or [_ASSUMED_TRANSIENT_S]
         self.settling_s = 9 * max((t for t in constants_s if t <= _SHORTEST_TRANSIENT_S), default=0)

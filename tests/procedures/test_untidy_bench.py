@@ -78,7 +78,8 @@ def test_a_dip_between_the_points_fails_the_band_now_and_later(procedure):
 
 def test_a_peak_where_tones_cannot_lie_close_gets_a_second_look():
     record = run(with_resonance(CIRCUIT, "out3", 1.95, q=3, gain=1.21))
-    assert BAND in failed(record)
+    assert failed(record) == {BAND}
+    assert agrees(checks(record)["corner_low_hz"], 0.04823, most_u=0.003)
     assert "not smooth" in record.notes[0]
 
 
