@@ -83,8 +83,8 @@ class Plausibility:
             )
         if weak and weak[0] in self._probed and not self._is_seen(weak[0]):
             return (
-                f"The signal is lost at {weak[0]}. A probe that is off it looks the same if a "
-                f"later stage is dead, so check probe {self._channels[weak[0]]} before any repair."
+                f"The signal is lost at {weak[0]}. Before any repair, check probe "
+                f"{self._channels[weak[0]]}, and that the board has kept its supply."
             )
         return None
 
