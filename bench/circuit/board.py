@@ -7,9 +7,10 @@ from bench.circuit.chips import guess_models
 from bench.circuit.described import described_circuit
 from bench.circuit.elements import Circuit, CircuitError
 from bench.circuit.library import Library, device_of
-from bench.circuit.netlist import UnreadLines, parse_netlist
+from bench.circuit.netlist import parse_netlist
 from bench.circuit.schematics.formats import read_netlist
 from bench.circuit.schematics.remarks import remarks_in
+from bench.circuit.unread import UnreadLines
 from bench.circuit.values import parse_setting
 from bench.config.board import read_board_file
 from bench.model.board import GROUND, Board

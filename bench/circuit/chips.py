@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from bench.circuit.devices import SUPPLY_PINS
 from bench.circuit.library import Library
-from bench.circuit.netlist import UnknownDevice, UnreadLines, supply_levels_v
+from bench.circuit.netlist import supply_levels_v
 from bench.circuit.pins import kind_of, roles_of
+from bench.circuit.unread import UnknownDevice, UnreadLines
 from bench.model.parts import PartModel
 
 # Makers' SPICE models come first, then the packages, as KiCad numbers them.

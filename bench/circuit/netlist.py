@@ -1,7 +1,7 @@
 """Reads a SPICE netlist, as LTspice, KiCad or ngspice writes it, into a flat circuit."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -27,6 +27,7 @@ from bench.circuit.elements import (
 )
 from bench.circuit.lines import read_element
 from bench.circuit.pins import roles_of
+from bench.circuit.unread import UnknownDevice, UnreadLines, UnreadPart
 from bench.circuit.values import OPEN, SHORT, SWAPPED, Scope
 from bench.model.board import GROUND
 from bench.model.errors import suggest
@@ -41,35 +42,6 @@ _FEED_OHM = 100.0  # a supply still reaches a pin through this much
 _KINDS = {"D": "diode", "J": "JFET", "M": "MOSFET", "Q": "transistor"}
 _KINDS |= {"F": "current-controlled source", "H": "current-controlled source", "K": "coupling"}
 _KINDS |= {"S": "switch", "W": "switch", "T": "transmission line"}
-_MOST_SHOWN = 25
-
-
-class UnreadPart(CircuitError):
-    """A line that an entry under `[values]` would settle."""
-
-    def __init__(self, message: str, name: str, nodes: tuple[str, ...]) -> None:
-        super().__init__(message)
-        self.name, self.nodes = name, nodes
-
-
-class UnknownDevice(UnreadPart):
-    """A part that an entry under `[models]` would explain. `ports` are its .subckt's."""
-
-    def __init__(
-        self, message: str, name: str, model: str, nodes: tuple[str, ...], ports: Sequence[str] = ()
-    ) -> None:
-        super().__init__(message, name, nodes)
-        self.model, self.ports = model, ports
-
-
-class UnreadLines(CircuitError):
-    """Every line that could not be read, with the elements of the others."""
-
-    def __init__(self, errors: list[CircuitError], elements: list[Part]) -> None:
-        lines = [str(error) for error in errors[:_MOST_SHOWN]]
-        more = [f"and {len(errors) - len(lines)} more"] * (len(errors) > len(lines))
-        super().__init__(".\n".join(lines + more))
-        self.errors, self.elements = errors, elements
 
 
 def parse_netlist(

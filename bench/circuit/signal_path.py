@@ -24,7 +24,7 @@ LEAST_ROOM_V = 0.05
 _MOST_STAGES = 3  # what a four-channel scope can watch beside the stimulus
 _MOST_VPP = (0.01, 5.0)  # by mode: 10 V through the usual divider, and the usual common mode
 _SCATTER = 0.02  # of every part, when judging how far a node may swing
-_LEAST_VPP, _LEAST_SHARE_OF_DC = 3e-3, 5e-3
+_LEAST_VPP, _LEAST_SHARE_OF_DC = 3e-3, 1.5e-2
 _DIODE_OFF_V = 0.3
 _LEAST_COMMON_VPP = 0.2
 

@@ -183,3 +183,20 @@ def test_a_node_with_a_clamp_could_be_the_output():
 def test_passive_filters_side_by_side_are_asked_about():
     lines = "V1 a 0 AC 1\nR1 a b 1k\nC1 b 0 1u\nC2 a c 1u\nR2 c 0 1k"
     assert "The output could also be" in drafted(lines).findings.questions[0]
+
+
+def test_a_part_between_two_long_headers_is_asked_about():
+    long = ("Conn_01x04", "Conn_01x04")
+    parts = {"R6": ("15k", "R", {1: "N9", 2: "N10"})}
+    parts["J3"] = (*long, {1: "N9", 2: "N4", 3: "GND", 4: "GND"})
+    parts["J4"] = (*long, {1: "N10", 2: "N2", 3: "GND", 4: "GND"})
+    assert "--set R_J3_12=open --set R_J4_12=open" in " ".join(drafted(parts).findings.questions)
+    draft = drafted(parts, values={"R_J3_12": "short", "R_J4_12": "short"})
+    assert (draft.board.nodes, draft.band.gain) == (["u1b_out"], pytest.approx(6, rel=0.01))
+
+
+def test_a_chip_whose_pins_have_no_names_is_known_once_its_package_is_given():
+    parts = {"U1": ("XY321", "XY321", {1: "N3", 2: "-9V", 3: "N4", 4: "N2", 5: "+9V"})}
+    assert "give its kind and package in a chips.toml" in " ".join(drafted(parts).findings.remarks)
+    Path("chips.toml").write_text('[XY321]\nkind = "opamp"\npackage = "plus vee minus out vcc"')
+    assert drafted(parts).band.gain == pytest.approx(11, rel=0.01)

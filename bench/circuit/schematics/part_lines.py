@@ -1,17 +1,17 @@
 """One component of a PCB as the lines of a netlist."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 
-from bench.circuit.schematics.components import Component, Pin
+from bench.circuit.schematics.components import UNNAMED, Component, Pin
 from bench.circuit.schematics.kinds import PASSIVE, is_fitted
 from bench.circuit.schematics.remarks import Remark
 from bench.circuit.schematics.sections import Section
 from bench.circuit.values import OPEN, SHORT, parse_label
 
-_MOST_HEADER_PINS = 3
+_SMALL_HEADER_PINS = 3
 _SOCKET = r"JACK|BNC|RCA|USB|XLR|SMA|COAX|ELECTRODE"
 
 
@@ -31,9 +31,11 @@ def amplifier_line(name: str, section: Section) -> Line:
 
 
 def lines_of(
-    name: str, part: Component, kind: str, shared: Collection[str], held: Collection[str]
+    name: str, part: Component, kind: str, uses: Mapping[str, int], held: Collection[str]
 ) -> Iterator[Line]:
-    """`shared` are the nets that have more than one pin, and `held` are ground and the supplies."""
+    """`uses` counts the pins on each net, and `held` are ground and the supplies."""
+    # A label may stand for a wire that leaves the board.
+    shared = {net for net in part.nets if uses[net] > 1 or not net.startswith(UNNAMED)}
     pins = sorted({pin.number: pin for pin in part.pins}.values(), key=_pin_order)
     if kind in PASSIVE:
         yield _passive(name, part, PASSIVE[kind])
@@ -47,12 +49,12 @@ def lines_of(
         own = name if name[0] == "D" else f"D{name}"
         yield Line(name, own, tuple(pin.net for pin in pins), model_name(part.value))
     elif kind == "potentiometer":
-        yield from (line for line in _potentiometer(name, part, pins) if {*line.nets} <= {*shared})
+        yield from (line for line in _potentiometer(name, part, pins) if {*line.nets} <= shared)
     elif kind in ("jumper", "switch"):
-        yield from (line for line in _contacts(name, part, pins) if {*line.nets} <= {*shared})
-    elif kind == "connector" and _may_be_bridged(part, pins):
-        for one, other in combinations(pins, 2):
-            if len({one.net, other.net} & {*shared} - {*held}) == 2:
+        yield from (line for line in _contacts(name, part, pins) if {*line.nets} <= shared)
+    elif kind == "connector" and not re.search(_SOCKET, part.symbol.upper()):
+        for one, other in _bridgeable(pins, uses):
+            if len({one.net, other.net} & shared - {*held}) == 2:
                 own = _contact_name(name, one, other, len(pins))
                 yield Line(name, own, (one.net, other.net), OPEN, (Remark("header", own, name),))
 
@@ -122,9 +124,14 @@ def _contacts(name: str, part: Component, pins: Sequence[Pin]) -> Iterator[Line]
             yield Line(name, own, nets, OPEN, (Remark("assumed", own, OPEN),))
 
 
-def _may_be_bridged(part: Component, pins: Sequence[Pin]) -> bool:
-    """A small header may take a jumper, or a part that is off the board."""
-    return len(pins) <= _MOST_HEADER_PINS and not re.search(_SOCKET, part.symbol.upper())
+def _bridgeable(pins: Sequence[Pin], uses: Mapping[str, int]) -> list[tuple[Pin, Pin]]:
+    """Where a header may take a jumper, or a part that is off the board.
+
+    On a long one, that is beside each pin that leads to one part and nowhere else.
+    """
+    if len(pins) <= _SMALL_HEADER_PINS:
+        return list(combinations(pins, 2))
+    return [pair for pair in pairwise(pins) if any(uses[pin.net] == 2 for pin in pair)]
 
 
 def _contact_name(name: str, one: Pin, other: Pin, pin_count: int) -> str:

@@ -49,12 +49,10 @@ class _Pcb:
         self._supplies = Supplies(self._kinds, [s for found in amplifiers.values() for s in found])
         self._held = self._supplies.volts.keys()
         self._uses = Counter(pin.net for part in components for pin in part.pins)
-        # A label may stand for a wire that leaves the board.
-        shared = {net for net, uses in self._uses.items() if uses > 1 or net[:1] != UNNAMED}
         lines: list[Line] = []
         for name, part in self._parts.items():
             lines += [amplifier_line(name, section) for section in amplifiers.get(name, ())]
-            lines += lines_of(name, part, self._kinds[part], shared, self._held)
+            lines += lines_of(name, part, self._kinds[part], self._uses, self._held)
         self._lines = _with_an_amplifier([x for x in lines if not self._is_idle(x)], {*self._held})
         self._lines += self._strangers({net for line in self._lines for net in line.nets})
         self._kept = {line.reference for line in self._lines}

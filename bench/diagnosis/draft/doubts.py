@@ -1,5 +1,8 @@
 """Solves a draft, and looks for what no real amplifier would do."""
 
+from collections import Counter
+from itertools import product
+
 from bench.circuit.ac import SmallSignal
 from bench.circuit.elements import Amplifier, Element, designator
 from bench.circuit.netlist import BIAS
@@ -71,18 +74,29 @@ def _assumptions(path: SignalPath, schematic: Schematic) -> list[str]:
     ]
 
 
-def _headers_in_play(path: SignalPath, schematic: Schematic) -> list[str]:
+def _headers_in_play(path: SignalPath, schematic: Schematic) -> set[str]:
     """The contacts on connectors where a jumper, or a part off the board, would change the gain."""
-    flow, contacts, names = path.flow, schematic.open_resistors(), []
-    sensed = {node for amplifier in path.amplifiers for node in amplifier.nodes[:2]} - {
-        *flow.driven
+    flow = path.flow
+    contacts = {
+        name: {*nodes}
+        for name, nodes in schematic.open_resistors().items()
+        if name in schematic.headers and not {*nodes} & {*flow.inputs}
     }
-    for name in remarks_in(schematic.netlist, "header").keys() & contacts.keys():
-        ends = {*contacts[name]}
-        is_output = path.output in ends and not ends & (sensed - {flow.common})
-        if not (is_output or ends & {*flow.inputs}):
-            names += [name] * path.is_moved_by(schematic.circuit(flow.inputs, **{name: SHORT}))
-    return names
+    sensed = {node for each in path.amplifiers for node in each.nodes[:2]}
+    sensed -= {*flow.driven, flow.common}
+    trials = [[name] for name, ends in contacts.items() if path.output not in ends or ends & sensed]
+    # A part may need a jumper at each of its ends.
+    uses = Counter(node for part in flow.circuit.parts for node in part.nodes)
+    for part in flow.circuit.parts:
+        if all(uses[node] == 1 for node in part.nodes):
+            beside = ([n for n, ends in contacts.items() if node in ends] for node in part.nodes)
+            trials += map(list, product(*beside))
+    return {
+        name
+        for trial in trials
+        if path.is_moved_by(schematic.circuit(flow.inputs, **dict.fromkeys(trial, SHORT)))
+        for name in trial
+    }
 
 
 def _rail_advice(path: SignalPath, schematic: Schematic, railed: list[Amplifier]) -> str:

@@ -36,6 +36,8 @@ def bridges(flow: Flow, schematic: Schematic) -> str:
     """A sentence on the open contacts at which the signal stops, if there are any."""
     options = []
     for name, nodes in schematic.open_resistors().items():
+        if name in schematic.headers and {*nodes} & {*flow.inputs}:
+            continue  # the next channel's pin
         dead = [node for node in nodes if node not in flow.inputs and not flow.has_signal(node)]
         if len(dead) == 1 and dead[0] not in (*flow.driven, flow.common):
             onward = [node for node in flow.circuit.nodes if schematic.is_marked(node)]

@@ -7,10 +7,12 @@ from bench.circuit.flow import Flow
 from bench.circuit.reach import Reach
 from bench.circuit.values import OPEN
 from bench.diagnosis.draft.schematic import Schematic
+from bench.diagnosis.wording import listed
 
 _FEEDBACK_TRIED_HZ = (1e3, 3e4)
 _LEAST_FEEDBACK = 1e-7
 _LEAST_INFLUENCE = 0.02
+_MOST_CURES = 8
 
 
 class Obstacles:
@@ -44,11 +46,12 @@ class Obstacles:
             return f"{name} ({self._schematic.labels[name]}), which has no model"
         if diodes := self.rectifiers(name):
             return f"the rectifier of {name} and {', '.join(diodes)}"
-        if name in self._positive:
-            return (
-                f"{name}, which has no negative feedback (if that is a slip, --set {name}=swapped)"
-            )
-        return f"{name}, which has no negative feedback"
+        _, minus, out = self.switching[name]
+        contacts = self._schematic.open_resistors().items()
+        cures = [f"--set {each}=short" for each, nodes in contacts if {minus, out} & {*nodes}]
+        cures = [f"--set {name}=swapped"] if name in self._positive else cures[:_MOST_CURES]
+        advice = f" (if it should have, try {listed(cures, 'or')})" if cures else ""
+        return f"{name}, which has no negative feedback{advice}"
 
     def touching(self) -> dict[str, tuple[str, ...]]:
         return self.switching | self._schematic.strangers

@@ -13,8 +13,8 @@ from bench.circuit.elements import Circuit, designator
 from bench.circuit.flow import FAINT, Flow, is_called_output
 from bench.circuit.inputs import stimulus_names
 from bench.circuit.library import FILE_NAME, Library
-from bench.circuit.netlist import UnknownDevice, UnreadLines, UnreadPart
 from bench.circuit.schematics.remarks import remarks_in
+from bench.circuit.unread import UnknownDevice, UnreadLines, UnreadPart
 from bench.circuit.values import OPEN
 from bench.diagnosis.draft.findings import Findings
 from bench.diagnosis.wording import listed, quantity
@@ -38,17 +38,16 @@ class Schematic:
         self.strangers: dict[str, tuple[str, ...]] = {}  # parts that have no model, and their nodes
         self.blanks: list[str] = []  # parts that have no value
         self.labels = remarks_in(netlist, "label")
-        # Once the user has said what is on a header, it is no way in or out.
-        headers = {
-            f"connector {header}"
-            for contact, header in remarks_in(netlist, "header").items()
-            if contact.lower() in self.given
+        self.headers = remarks_in(netlist, "header")  # each contact's connector
+        # Once the user has said what is on a header's pins, they are no way in or out.
+        settled = {
+            (node, f"connector {self.headers[name]}")
+            for name, nodes in self._contacts.items()
+            if name in self.headers and name.lower() in self.given
+            for node in nodes
         }
-        self.terminals = {
-            node: what
-            for node, what in remarks_in(netlist, "terminal").items()
-            if what not in headers
-        }
+        terminals = remarks_in(netlist, "terminal").items()
+        self.terminals = dict(each for each in terminals if each not in settled)
         # A test point marks no way in or out.
         self.ports = {n for n, what in self.terminals.items() if not what.startswith("test point")}
         self._library = Library(folder)
@@ -73,13 +72,14 @@ class Schematic:
         """Whether the drawing shows that a signal leaves the circuit there."""
         return node in self.ports or is_called_output(node)
 
+    @cached_property
+    def _contacts(self) -> dict[str, list[str]]:
+        lines = (line.words for line in self._deck.top.elements if line.text[0] == "r")
+        return {name.upper(): words[:2] for name, *words in lines if words[2:] == [OPEN]}
+
     def open_resistors(self) -> dict[str, list[str]]:
         """The nodes of each contact, or resistor not fitted, of which the user has said nothing."""
-        return {
-            name.upper(): words[:2]
-            for name, *words in (line.words for line in self._deck.top.elements)
-            if name[0] == "r" and words[2:] == [OPEN] and name not in self.given
-        }
+        return {name: n for name, n in self._contacts.items() if name.lower() not in self.given}
 
     def make_solvable(self) -> None:
         try:
@@ -197,12 +197,13 @@ class Schematic:
         questions = self._findings.questions
         for part, ohms in circuit.values.items():
             is_milli = re.search(
-                rf"(?m)^(?i:{re.escape(part)})\s+\S+\s+\S+\s+\d[\d.]*M\d*(?!(?i:eg))", self.netlist
+                rf"(?m)^(?i:{re.escape(part)})\s+\S+\s+\S+\s+\d[\d.]*[Mm]\d*(?!(?i:eg))",
+                self.netlist,
             )
             if part.startswith("R") and is_milli and part.lower() not in self.given:
                 questions.append(
                     f"{part} is {quantity(ohms, 'Ω')}. To SPICE, M is milli; megohms are written "
-                    f"meg. If that is meant, add --set {part}={ohms * 1e3:g}M."
+                    f"meg. Choose --set {part}={ohms * 1e3:g}M or --set {part}={ohms:g}."
                 )
         odd = [
             name
