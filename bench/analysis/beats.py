@@ -21,6 +21,7 @@ _P_WAVE_S, _T_WAVE_S = 0.33, 0.38
 _SURE, _LEAST_WIDE, _LEAST = 0.45, 0.2, 0.15
 _LARGE_WIDE = 0.6
 _ALIKE = 0.72  # correlation with the usual beat
+_STEP_SHARE = 0.3  # of an edge, that is still there a fifth of a second on
 _GAP = 1.35  # usual intervals
 
 
@@ -88,11 +89,13 @@ def detect(cleaned: Floats, rate_hz: float) -> Beats:
         return Beats(np.array([], np.intp), np.array([]), np.array([]))
     around = _windows(at, round(_PEAK_REACH_S * trace_hz), len(trace))
     correlations = _correlation(trace, trace_hz, at[is_sure])[around]
+    # A step counts only as a small peak does, in a gap of the rhythm, where it may hide a beat.
+    is_step = _is_step(trace, trace_hz, at) & (correlations.max(axis=1) < _ALIKE)
     peaks = _Peaks(
         at / trace_hz,
         energy[at],
-        energy[at] / usual,
-        wide[at] / usual_wide,
+        (energy[at] / usual).clip(max=np.where(is_step, _SURE, np.inf)),
+        np.where(is_step, 0, wide[at] / usual_wide),
         floor / usual,
         correlations.max(axis=1),
     )
@@ -140,6 +143,17 @@ def _correlation(trace: Floats, rate_hz: float, sure: Indices) -> Floats:
     mean, square = (ndimage.uniform_filter1d(trace**power, len(usual)) for power in (1, 2))
     norms = np.sqrt((square - mean**2).clip(1e-12 * square.max()) * len(usual) * (usual @ usual))
     return np.asarray(ndimage.correlate1d(trace, usual) / (norms + 1e-30))
+
+
+def _is_step(trace: Floats, rate_hz: float, at: Indices) -> NDArray[np.bool_]:
+    """A beat comes back to where it started. An electrode that slips leaves a new level."""
+    reach = round(_PEAK_REACH_S * rate_hz)
+    shapes = trace[_windows(at, 3 * reach, len(trace))]
+    before, edge, after = np.split(shapes, [2 * reach, 4 * reach + 1], axis=1)
+    # Between the two levels where they are nearest, so that no T wave passes for one.
+    rise = after.min(axis=1) - before.max(axis=1)
+    fall = before.min(axis=1) - after.max(axis=1)
+    return np.asarray(np.maximum(rise, fall) > _STEP_SHARE * np.ptp(edge, axis=1))
 
 
 def _stands_out(peaks: _Peaks) -> NDArray[np.bool_]:

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from bench.analysis.measurements import cmrr, corners, gains, spurious, stage_gains
+from bench.analysis.measurements import cmrr, gains, spurious, stage_gains
 from bench.analysis.points import points_of
+from bench.analysis.scatter import without_spikes
 from bench.engine.declaration import Declaration
 from bench.engine.limit_names import built_in_kinds, refuse_impossible_limits, refuse_slips
 from bench.engine.past_runs import left_unfinished, with_past_checks, with_past_presets
@@ -28,6 +29,7 @@ from bench.readers.curves import (
     check_levels,
     check_pass_band,
     check_smoothness,
+    corners_in,
     fill,
     is_in_noise,
 )
@@ -118,7 +120,9 @@ def _empty_response(board: Board | None, readings: Readings) -> Response:
 def _mid_band_hz(nodes: list[str], readings: Readings) -> float:
     """Without a board, corners are taken from 10 Hz if that is on the flat top, else the peak."""
     output = (Mode.DIFFERENTIAL, chain_end(nodes)) if nodes else None
-    curve = {r.frequency_hz: nominal(r.gain.magnitude) for r in readings.gains if r[:2] == output}
+    read = {r.frequency_hz: r.gain for r in readings.gains if r[:2] == output}
+    steady = without_spikes(dict(sorted(read.items())))
+    curve = {frequency_hz: nominal(steady[frequency_hz].magnitude) for frequency_hz in read}
     if not curve:
         return 10.0
     peak_hz = max(curve, key=curve.__getitem__)
@@ -144,7 +148,7 @@ def _measurements(response: Response, board: Board | None, readings: Readings) -
     old = [limit for r in readings.records if r.board_file for limit in r.board_file.limits]
     new = [limit for limit in board.limits if limit not in old] if board else []
     fill(response, [response.reference_hz], readings)
-    found = corners(response)  # before more straight lines are drawn into the curve
+    found = corners_in(response, readings)  # before more straight lines are drawn into the curve
     if not readings.points:
         # Somebody else's scope may have been AC coupled, which adds a phase lead of its own.
         found = [

@@ -11,6 +11,7 @@ from bench.readers.grid import first_sheets
 from bench.readers.options import channels_by_node, column_map, decimal_mark, units_by_kind
 from bench.readers.questions import (
     FILE,
+    WITH_INPUT,
     Answer,
     Option,
     Question,
@@ -45,16 +46,24 @@ def explained(
             read(_answered(choices, answer))
         except Question as further:
             is_mapped = any(option.flag == "--column" for option in answer)
-            answers = further.answers or ([] if is_mapped else guesses)
+            answers = _answers_to(further, [] if is_mapped else guesses)
             raise Question(str(further), *answers) from None
 
-    answers, then = completed(question.answers or guesses, attempt)
+    answers, then = completed(_answers_to(question, guesses), attempt)
     typed = choices.typed
     if not any(option.value == str(path) for option in typed):  # one file of a folder
         own = Option(OPTIONS[choices.mode] if choices.mode else FILE, str(path))
         typed = (own, *(option for option in typed if option.flag not in (FILE, "--dm", "--cm")))
     commands = [command_line("analyze", _in_order(joined(typed, answer))) for answer in answers]
     return with_commands(question, found.table() if found else "", commands, then)
+
+
+def _answers_to(question: Question, guesses: list[Answer]) -> list[Answer]:
+    fed = [guess for guess in guesses if any(each.value.startswith("input") for each in guess)]
+    own = [
+        each for answer in question.answers for each in (fed if answer == WITH_INPUT else [answer])
+    ]
+    return own or guesses
 
 
 def _in_order(options: Answer) -> Answer:

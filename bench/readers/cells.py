@@ -37,6 +37,8 @@ UNIT_KINDS = {
 _FLOAT = r"([-+]?\d\.?\d*e[-+]?0?\d{1,2}|[-+]?\d{1,4}(?:\.\d*)?)"
 _POLAR = re.compile(rf"\({_FLOAT} ?dB, ?{_FLOAT}\D{{0,3}}\)", re.IGNORECASE)
 _CARTESIAN = re.compile(r"([-+]?\d\.\d+e[-+]\d\d+),([-+]?\d\.\d+e[-+]\d\d+)", re.IGNORECASE)
+_PART = r"\d{1,20}(?:\.\d*)?(?:e[-+]?\d\d?)?"
+_ALGEBRAIC = re.compile(rf"(\()?-?{_PART} ?[-+] ?{_PART}[ij](?(1)\))")
 _MOST_DB = 1000
 _MOST_DECADES = 15
 _NEVER_BOUNDS = (Role.FREQUENCY, Role.INPUT, Role.POST_GAIN)
@@ -54,9 +56,11 @@ class Amplitude(NamedTuple):
 
 
 def phasor_in(text: str) -> complex | None:
-    """LTspice's polar or Cartesian form."""
+    """LTspice's polar or Cartesian form, or a+bj as Python and MATLAB write it."""
     if (polar := _POLAR.fullmatch(text)) and abs(float(polar[1])) < _MOST_DB:
         return cmath.rect(10 ** (float(polar[1]) / 20), math.radians(float(polar[2])))
+    if _ALGEBRAIC.fullmatch(text):
+        return complex(text.replace("i", "j").replace(" ", ""))
     cartesian = _CARTESIAN.fullmatch(text)
     return complex(float(cartesian[1]), float(cartesian[2])) if cartesian else None
 

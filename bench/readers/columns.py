@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from bench.model.board import STIMULUS
 from bench.model.errors import InputError
-from bench.readers.cells import CellReader
+from bench.readers.cells import CellReader, phasor_in
 from bench.readers.derived import with_derived
 from bench.readers.headings import Role, parse_heading, says_output, split_unit
 from bench.readers.numbers import is_unit, parse_unit
@@ -34,6 +34,7 @@ _RADIANS_AT_MOST = math.pi + 0.06
 def arrange(table: Table, cells: CellReader, choices: Choices, readings: Readings) -> Table:
     """Each step sees what the one before it settled."""
     table = replace(table, columns=[_unless_displaced(table, c) for c in table.columns])
+    table = replace(table, columns=[_by_form(table, c) for c in table.columns])
     table = with_derived(table, cells)
     table = replace(table, columns=[_amplitude(table, c, cells, choices) for c in table.columns])
     table = replace(table, columns=[_settled(table, c, choices) for c in table.columns])
@@ -120,7 +121,7 @@ def _check_phases(table: Table, choices: Choices) -> None:
 
 
 def _last_label(table: Table) -> str:
-    return table.having(Role.OUTPUT, Role.GAIN)[-1].heading.label
+    return (table.having(Role.OUTPUT) or table.having(Role.GAIN))[-1].heading.label
 
 
 def _settled(table: Table, column: Column, choices: Choices) -> Column:
@@ -148,6 +149,21 @@ def _settled(table: Table, column: Column, choices: Choices) -> Column:
     ):
         role = Role.OUTPUT
     return replace(column, heading=replace(heading, role=role))
+
+
+def _by_form(table: Table, column: Column) -> Column:
+    """A ratio is read as an output where its cells are complex, and else as a gain."""
+    heading = column.heading
+    if heading.part or not (heading.role is Role.GAIN or heading.is_ratio):
+        return column
+    first = next((text for _, row in table.rows if (text := at(row, column.index).text)), "")
+    if phasor_in(first) is not None:
+        return replace(column, heading=replace(heading, role=Role.OUTPUT, is_ratio=True))
+    return (
+        replace(column, heading=replace(heading, role=Role.GAIN))
+        if heading.role is Role.OUTPUT and not column.cell.meaning
+        else column
+    )
 
 
 def _amplitude(table: Table, column: Column, cells: CellReader, choices: Choices) -> Column:

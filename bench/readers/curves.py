@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from bench.analysis.grids import gains_at, is_noisy_between, zigzag
+from bench.analysis.measurements import corners
+from bench.analysis.scatter import scatter_share, without_spikes
 from bench.model.board import Board
 from bench.model.measurement import Measurement
 from bench.model.mode import Mode
 from bench.model.quantities import same_frequency
 from bench.model.response import Response
-from bench.model.uncertain import nominal
+from bench.model.uncertain import nominal, standard, uncertain
 from bench.readers.readings import Readings
 
 _WIDEST_STEP = 2.6  # of a sweep that is interpolated for a limit: 1, 2, 5, 10 still counts
@@ -66,6 +69,27 @@ def check_levels(board: Board, readings: Readings) -> None:
             f"{board.levels.max_differential:g} Vpp at most. Check its unit, or give --divider "
             "if it was read before one."
         )
+
+
+def corners_in(response: Response, readings: Readings) -> list[Measurement]:
+    """Where the readings state no uncertainty, their scatter gives the corners theirs."""
+    if readings.records or readings.points:
+        return corners(response)
+    curves = {node: response.curve(Mode.DIFFERENTIAL, node) for node in response.outputs}
+    curves = {
+        node: curve
+        for node, curve in curves.items()
+        if curve and not any(standard(g.magnitude) for g in curve.values() if not g.is_interpolated)
+    }
+    steady = {(Mode.DIFFERENTIAL, node): without_spikes(curve) for node, curve in curves.items()}
+    found = []
+    for corner in corners(replace(response, gains={**response.gains, **steady})):
+        if corner.value is not None and corner.node in curves and not corner.beyond_sweep:
+            curve = {hz: g for hz, g in curves[corner.node].items() if not g.is_interpolated}
+            share = scatter_share(curve, response.reference_hz, nominal(corner.value))
+            corner = replace(corner, value=corner.value * uncertain(1, share))
+        found.append(corner)
+    return found
 
 
 def is_in_noise(corner: Measurement, response: Response, readings: Readings) -> bool:

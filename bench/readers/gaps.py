@@ -12,7 +12,7 @@ from bench.readers.questions import RATE, Question, UnknownLayoutError
 LONGEST_TYPED_ROWS = 100  # of a table that is more likely readings than a waveform
 MOST_MISSING_SHARE = 0.005
 _WIDEST_GAP = 50  # mean intervals
-_LONGEST_BRIDGED_S = 0.15  # of an ECG: a longer gap could hide a beat
+LONGEST_BRIDGED_S = 0.15  # of an ECG: a longer gap could hide a beat
 _BURST = 0.3  # of the mean interval
 
 
@@ -48,6 +48,14 @@ def without_gaps(
         "They were interpolated."
     )
     return columns
+
+
+def lost_runs(columns: list[Floats]) -> list[tuple[int, int]]:
+    """The last sample before and the first after, counted as `without_gaps` leaves them."""
+    is_known = [np.isfinite(column) for column in columns]
+    start = int(np.logical_and.reduce(is_known).argmax())
+    edges = np.flatnonzero(np.diff(np.logical_or.reduce(is_known)[start:])).tolist()
+    return [(before, last + 1) for before, last in zip(edges[::2], edges[1::2], strict=False)]
 
 
 def _rises(values: Floats) -> bool:
@@ -88,7 +96,7 @@ def even_out(
     steps_s = np.diff(times_s)
     is_gap = steps_s > _WIDEST_GAP * interval_s
     if gaps_s is not None:
-        is_gap = steps_s > max(_LONGEST_BRIDGED_S, 10 * np.percentile(steps_s, 90))
+        is_gap = steps_s > max(LONGEST_BRIDGED_S, 10 * np.percentile(steps_s, 90))
     if is_gap.any() and (gaps_s is None or steps_s[is_gap].sum() > 0.9 * np.ptp(times_s)):
         raise InputError(
             f"{path}: {steps_s.max():g} s are missing after sample {steps_s.argmax() + 1:,}. "

@@ -39,6 +39,8 @@ _SPACED_CELL = re.compile(
     rf'"[^"]*"|(?:{RELATION} (?=[-+.]?\d))?'
     r"\S+(?: ?[(\[][^\d)\]]*[)\]]| [kmMuμµn]?(?:V|Hz|dB)(?:pp|rms|pk)?(?!\S))?"
 )
+# What a Python script writes of the bytes that it read from a port, or of a list of numbers.
+_PRINTED = re.compile(r"(?:b'(.+?)(?:\\r)?(?:\\n)?'|\[([-+\d.e, ]+)\])\s*")
 _LOOK_ALIKES = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2014\u2010\u2011", "-")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a\0", "")
@@ -130,7 +132,7 @@ def _text_sheet(path: Path, rows: list[Row], delimiter: str) -> Sheet:
     rows = list(rows)
     for position in range(first - 1, max(first - 3, -1), -1):  # a row of units may be the last
         row, line = rows[position], lines[rows[position][0].row - 1]
-        is_open = len(row) == 1 or (delimiter in (SPACES, "\t") and line.lstrip()[0] in "#%/")
+        is_open = len(row) == 1 or (delimiter in (SPACES, "\t") and line.lstrip()[0] in "#%/*!")
         is_open |= delimiter == SPACES and len(row) != width
         if not widths[position] and is_open and (names := names_on(line, width)):
             rows[position] = header(names, row)
@@ -153,7 +155,8 @@ def _lines(path: Path) -> Iterator[str]:
                     f"{path} has a line of over {_LONGEST_LINE:,} characters. "
                     "Save it as CSV, with one reading or sample on each line."
                 )
-            yield line.lstrip("\ufeff")
+            printed = _PRINTED.fullmatch(line) if line[0] in "b[" else None
+            yield f"{printed[1] or printed[2]}\n" if printed else line.lstrip("\ufeff")
 
 
 def _rows(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:

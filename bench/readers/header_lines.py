@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-_MARK = re.compile(r"^\s*(?:[#%!]+|//)\s*")
+_MARK = re.compile(r"^\s*(?:[#%!*;]+|//)\s*")
 _NUMBERED = re.compile(r"(?i)(?:col|spalte|kol|столб)\w*\.? ?(\d+) ?[:=)-] ?(.+)")
 # A name with its unit, as in `f / Hz`, `f in kHz`, `f [Hz]` and `f Hz`.
 _NAME = re.compile(

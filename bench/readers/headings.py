@@ -80,6 +80,8 @@ _COMPOUNDS = {
     r"(?<![a-z])u_?a(?:us)? ?/ ?u_?e(?:in)?\b|(?<![a-z])v_?o ?/ ?v_?i\b": " gain ",
     r"(?<![a-z])[uv]_?s ?/ ?[uv]_?e\b|u_?out ?/ ?u_?in\b|u_?wy ?/ ?u_?we\b": " gain ",
     r"uвых ?/ ?uвх|(?<![a-z])s_?21(?!\d)": " gain ",  # noqa: RUF001
+    r"(?<![a-z])(in|out)(v(?:pp|rms))\b": r"\1 \2",
+    r"(?<![a-z])arg ?\(\w{1,2}\)": "phase",
     r"v/v": " ratio ",
     r"v?_?out(?:put)? ?/ ?v?_?in(?:put)?\b": " gain ",
     r"(?<![a-z])([agv])_?(dm|cm|diff)(?![a-z])": r"\1 \2",
@@ -144,7 +146,8 @@ def split_unit(text: str) -> tuple[list[str], str]:
     words = re.findall(r"[^\W_]+|[°×]", text)
     names = []
     for position, word in enumerate(words):
-        is_symbol = position == 0 and len(word) == 1  # the V of V_in
+        # The V of V_in, and Us, which is no microsecond.
+        is_symbol = position == 0 and (len(word) == 1 or word in ("Us", "US"))
         if is_unit(word) and not is_symbol and not re.fullmatch("[a-uw-z]", word.lower()):
             unit = unit + word if re.match("pp|rms|pk|peak", word.lower()) else word + unit
         elif word.lower() == "s" and position:
@@ -210,9 +213,9 @@ def parse_heading(text: str) -> Heading:
 
 def is_aside(text: str) -> bool:
     """Whether it says that its column is something else, such as an error or a resistance."""
-    return bool(_SPICE_CURRENT.search(text)) or not NOT_MEASURED.isdisjoint(
-        split_unit(text[:100])[0]
-    )
+    is_unscaled = re.search(r"(?i).%|\bdiv", text)  # and the file does not say of what
+    words = split_unit(text[:100])[0]
+    return bool(is_unscaled or _SPICE_CURRENT.search(text) or NOT_MEASURED.intersection(words))
 
 
 def names_time(text: str) -> bool:
@@ -295,7 +298,9 @@ def _role(words: set[str], unit: str) -> Role:
     if words & OUTPUT:
         return Role.OUTPUT
     unnumbered = {word for word in essential if not word.isdigit()}
-    if words & (INPUT - {"in"}) or (unnumbered <= {"in", *AMPLITUDE} and "in" in words):
+    if words & (INPUT - {"in"}) or (
+        unnumbered <= {"in", "ch", "channel", *AMPLITUDE} and "in" in words
+    ):
         return Role.INPUT
     if essential <= AMPLITUDE:
         return Role.AMPLITUDE

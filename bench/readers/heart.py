@@ -186,13 +186,13 @@ def _check_rate(waveform: Waveform, path: Path) -> None:
     rate_hz = 1 / waveform.interval_s
     duration_s = len(next(iter(waveform.channels.values()))) / rate_hz
     if rate_hz < _SLOWEST_RATE_HZ and (number := waveform.unitless_time):
+        units = time_units(number, waveform.interval_s, 1 / _SLOWEST_RATE_HZ)[:1]
         raise Question(
             f"{path}: its times have no unit, and as seconds they give {rate_hz:.3g} samples a "
             f'second. Give their unit, as in --column "time (ms)={number}" or '
             f'"time (us)={number}". '
             "If they only count the samples, give --rate.",
-            *time_units(number, waveform.interval_s, 1 / _SLOWEST_RATE_HZ),
-            RATE,
+            *([RATE, *units] if waveform.interval_s == 1 else [*units, RATE]),
         )
     if rate_hz < _SLOWEST_RATE_HZ * 0.999 or duration_s < _SHORTEST_S:
         raise InputError(

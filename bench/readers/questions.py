@@ -10,6 +10,7 @@ from bench.model.errors import InputError
 
 FILE = "FILE"  # as a flag: the command's own argument
 LISTS = ("--column", "--unit", "--channel")  # whose values are joined by commas
+_COLUMN_BLANKS = ("NAME", "NUMBER")
 _MOST_COMMANDS = 4
 _MOST_ATTEMPTS = 16
 
@@ -35,6 +36,7 @@ class UnknownLayoutError(Question):
     """The file has numbers, but nothing shows that they are a waveform."""
 
 
+WITH_INPUT: Answer = ()  # stands for those in which a steady column is the input
 RATE: Answer = (Option("--rate", "HZ", "1000"),)
 
 
@@ -68,7 +70,7 @@ def completed(
             further = error.answers if isinstance(error, Question) else ()
             if fresh := [more for more in further if not set(more) <= set(answer)]:
                 waiting += [joined(answer, more) for more in fresh]
-            elif any(option.stand_in and option.value.endswith("NAME") for option in answer):
+            elif any(option.value.endswith(_COLUMN_BLANKS) for option in answer):
                 whole.append(answer)  # the name that was tried may be the wrong one
             else:
                 stuck.append((answer, error))
@@ -102,7 +104,7 @@ def with_commands(
     lines = [str(question), *filter(None, [table])]
     if commands:
         lead = "this command, if it says" if len(commands) == 1 else "the command that says"
-        blanks = [name for name in ("VOLTS", "HZ", "NAME") if name in " ".join(commands)]
+        blanks = [name for name in ("VOLTS", "HZ", *_COLUMN_BLANKS) if name in " ".join(commands)]
         fill = f", with your own {' and '.join(blanks)}" if blanks else ""
         lines += [f"Use {lead} what the file holds{fill}. Check its units:"]
         lines += [f"  {command}" for command in commands]
@@ -117,5 +119,5 @@ def _subject(option: Option) -> tuple[str, str]:
         return FILE, value
     key, _, column = value.partition("=")
     if flag == "--column":
-        return flag, column if column != "NAME" else key
+        return flag, column if column not in _COLUMN_BLANKS else key
     return flag, key if flag in LISTS else ""

@@ -4,7 +4,7 @@ import cmath
 import math
 import re
 from dataclasses import replace
-from itertools import pairwise, permutations
+from itertools import pairwise
 from typing import NamedTuple
 
 from bench.model.mode import Mode
@@ -12,9 +12,9 @@ from bench.model.response import Gain, wrap
 from bench.readers.cells import Amplitude, CellReader, phasor_in
 from bench.readers.columns import partner
 from bench.readers.grid import RELATION, Cell, Row
-from bench.readers.headings import Heading, Role, mode_in, says_output
+from bench.readers.headings import Heading, Role, mode_in
 from bench.readers.numbers import Bound, Notation, is_blank, is_overload
-from bench.readers.questions import Answer, Option
+from bench.readers.questions import WITH_INPUT, Option
 from bench.readers.readings import (
     OPTIONS,
     Choices,
@@ -64,7 +64,8 @@ class RowReader:
             for role in (Role.INPUT, Role.PHASE, Role.POST_GAIN)
         }
         self._is_simulation = any(
-            phasor_in(cell.text) is not None and not cell.is_number for cell in table.rows[0][1]
+            phasor_in(cell.text) is not None and "," in cell.text and not cell.is_number
+            for cell in table.rows[0][1]
         )
         readings.simulated |= self._is_simulation
         self._default_mode: Mode | None = None
@@ -146,6 +147,13 @@ class RowReader:
             fed = Amplitude(level_vpp, "pp", has_unit=True, bound=None)
         elif input_column:
             empty = at(self._row, input_column.index)
+            if self._is_seldom_beside(input_column, column):
+                raise self._cells.question(
+                    empty,
+                    f"{input_column.cell.text} is empty on most rows. If it stayed the same, give "
+                    f"it with {OPTIONS[mode]}-level",
+                    level_of(mode),
+                )
             return self._leave_out(empty, f"{input_column.cell.text} is empty")
         elif self._gains:
             return []
@@ -153,8 +161,8 @@ class RowReader:
             as_gain = f". If the column is already a gain, add --column gain={column.cell.column}"
             level = level_of(mode) + (Option("--unit", "output=V"),) * (not output.has_unit)
             gains = [self._cells.mapped(f"gain ({unit})", column) for unit in ("V/V", "dB")]
-            answers = [*self._inputs_among_outputs(), level, *(() if output.has_unit else gains)]
-            is_plain = len(self._outputs) < 3 or all(
+            answers = [level, *(() if output.has_unit else gains)]
+            are_nodes = len(self._outputs) > 2 and all(
                 is_node_name(each.heading.label, self._choices.board) for each in self._outputs
             )
             raise self._cells.question(
@@ -162,7 +170,7 @@ class RowReader:
                 f"there is no input column beside {column.cell.text!r}. Name it with --column "
                 f"input=N, or give the level, as in {OPTIONS[mode]}-level 5mV"
                 + (as_gain if not output.has_unit else ""),
-                *(answers if is_plain else ()),
+                *([level] if are_nodes else [WITH_INPUT, *answers]),
             )
         if not (fed.kind and output.kind) and {fed.kind, output.kind} & {"rms", "peak"}:
             side, vague = ("output", cell) if fed.kind else ("input", input_cell or cell)
@@ -179,15 +187,11 @@ class RowReader:
         unitless = tuple(side for side, amplitude in sides if side and not amplitude.has_unit)
         return [Found(self._reading(column, mode, gain), unitless)]
 
-    def _inputs_among_outputs(self) -> list[Answer]:
-        """Of two channels, such as CH1 and CH2, either may have watched the input."""
-        pair = self._outputs if len(self._outputs) == 2 else []
-        if any(says_output(each.cell.text) or each.cell.meaning for each in pair):
-            return []
-        return [
-            self._cells.mapped("input", fed) + self._cells.mapped("output", output)
-            for fed, output in permutations(pair, 2)
-        ]
+    def _is_seldom_beside(self, fed: Column, output: Column) -> bool:
+        """As when a level that was not changed is written only once."""
+        rows = (row for _, row in self._table.rows[:100] if at(row, output.index).text)
+        is_empty = [not at(row, fed.index).text for row in rows]
+        return sum(is_empty) > max(len(is_empty) / 2, 1)
 
     def _input_phasor(self, column: Column, input_cell: Cell | None, mode: Mode) -> complex:
         if input_cell:

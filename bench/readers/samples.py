@@ -32,6 +32,8 @@ from bench.readers.workbooks import is_workbook
 MOST_SAMPLES = 60_000_000
 MOST_CHANNELS = 64
 _FAILED_SAMPLE = re.compile(r"(?i)nan|n/a|[-+]?inf|#[a-z/0]+[!?]")
+_LEAD_OFF = re.compile(r"(?i)!$|\W*leads?[ _-]?off")  # what an AD8232's sketch prints for a sample
+_MOST_TEXT_ROWS = 2  # in a row among the samples
 _CHUNK_ROWS = 250_000
 _PREFIX = r"[kMGmuμn](?=Hz|Sa?\b|s\b|sec|sps|[^a-z]|$)"
 _VALUE = (  # the unit may stand before the number, in brackets
@@ -39,7 +41,9 @@ _VALUE = (  # the unit may stand before the number, in brackets
     rf"(?P<number>[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?(?P<after>{_PREFIX})?"
 )
 _SETTINGS = {
-    "interval": re.compile(rf"(?i:\btinc|sampl\w* (?:interval|period)){_VALUE}", re.IGNORECASE),
+    "interval": re.compile(
+        rf"(?i:\btinc|time interval|sampl\w* (?:interval|period)){_VALUE}", re.IGNORECASE
+    ),
     "rate": re.compile(rf"(?:sampl\w*[ _](?:rate|frequency)|\bfs\b){_VALUE}", re.IGNORECASE),
     "start": re.compile(rf"\bt0{_VALUE}", re.IGNORECASE),
 }
@@ -55,6 +59,7 @@ class Samples:
     notes: list[str] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)  # of the columns in the file, if not 1, 2, 3
     units: list[str] = field(default_factory=list)  # where a format gives them apart from headings
+    lost: list[tuple[int, int]] = field(default_factory=list)  # runs of rows without any sample
     marks_gaps: bool = False  # NaN is the format's own mark of a lead that was off
     is_simulated: bool = False
 
@@ -66,6 +71,8 @@ def read_samples(path: Path, decimal: Decimal | None) -> Samples:
         head = read_head(path)
         if _is_one_column(head, decimal):
             head = read_head(path, ";")
+        if head.rows and head.rows[0][0].text.startswith("{"):
+            raise NoMeasurementError(f"{path} is JSON, which is not read. Save its samples as CSV.")
     indices, first = _find_numbers(head)
     above = head.rows[:first]
     samples = Samples(_headings(head, indices, first), [], numbers=[n + 1 for n in indices])
@@ -142,7 +149,7 @@ def _find_numbers(head: Sheet) -> tuple[list[int], int]:
 
 def _is_prose(rows: list[Row]) -> bool:
     """Settings and notes start most lines with a word, and few hold more than one number."""
-    later = rows[len(rows) // 2 :]
+    later = [row for row in rows[len(rows) // 2 :] if not _LEAD_OFF.match(row[0].text)] or rows
     counts = [sum(_is_numeric(cell.text) for cell in row) for row in later]
     words = {re.sub(r"\d", "", row[0].text) for row in later if row[0].text[:1].isalpha()}
     is_varied = len(words) > max(len(later) / 2, 1)  # a log repeats its words, if it has any
@@ -240,11 +247,19 @@ def _read_carefully(
         if not any(_is_numeric(cell.text) for cell in cells):
             wordy.append(next(cell for cell in row if cell.text))
             continue
-        for cell in wordy:
+        strange = [cell for cell in wordy if not _LEAD_OFF.match(cell.text)]
+        samples.marks_gaps |= len(strange) < len(wordy)
+        if len({cell.text for cell in strange}) > _MOST_TEXT_ROWS:
+            raise InputError(
+                f"{sheet.where(strange[0])}: another record seems to start here, under "
+                f"{strange[0].text[:40]!r}. Keep one in a file, with a column for each channel."
+            )
+        for cell in strange[:1]:
             problem = (
                 problem or f"{sheet.where(cell)}: {cell.text[:40]!r} is not a sample. Remove it"
             )
-            problem_count += 1
+        problem_count += len(strange)
+        for _ in wordy:
             for column in (*columns, stamps_s):
                 column.append(math.nan)
         wordy.clear()

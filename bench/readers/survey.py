@@ -7,15 +7,17 @@ from itertools import pairwise
 
 from bench.readers.cells import CellReader, phasor_in
 from bench.readers.grid import Cell, Sheet
-from bench.readers.headings import Heading, Role, is_aside, names_time
+from bench.readers.headings import Heading, Role, is_aside, names_time, split_unit
 from bench.readers.mapping import first_of_numbers, header_above_numbers, names_frequency
 from bench.readers.numbers import Notation, is_number, is_unit, parse_unit
-from bench.readers.questions import Answer, columns
+from bench.readers.questions import Answer, Option, columns
 from bench.readers.readings import IGNORE, Choices
 from bench.readers.tables import at, heading_of
+from bench.readers.vocabulary import SWEPT
 
 _ROWS = 500  # that are looked at
 _MOST_LISTED = 24
+_MOST_GUESSED = 3  # columns without a heading, beside the frequency
 _MOST_DB = 400
 _RADIANS_AT_MOST = 3.3
 _STEADY = 2.0  # an input's largest reading over its smallest
@@ -75,12 +77,16 @@ class Survey:
         if not (frequency := self.frequency()):
             return []
         rest = [s for s in self.series if s.values != frequency.values and _may_be_used(s)]
+        axis = columns(self._mapping("frequency", frequency))
+        if sum(not each.cell.text for each in rest) > _MOST_GUESSED:
+            return [axis + _left_open("input (V)", "output (V)"), axis + _left_open("gain (dB)")]
         answers = []
         for sizes in _sizes(rest):
-            meanings = [("frequency", frequency), *sizes]
+            meanings = list(sizes)
             last = max(each.cell.column for _, each in sizes)
             spare = [each for each in rest if all(each is not used for _, used in sizes)]
-            meanings += [("phase", phase) for phase in _phases(spare, last)[:1]]
+            if sizes[0][0] != "real":
+                meanings += [("phase", phase) for phase in _phases(spare, last)[:1]]
             taken = {each.cell.column for _, each in meanings}
             # Left alone, what looks like another output would be read as one.
             meanings += [
@@ -89,7 +95,7 @@ class Survey:
                 if each.cell.column not in taken and each.heading.role in (*_SIZES, Role.INPUT)
                 if each.heading.mode
             ]
-            answers.append(columns(*(self._mapping(*meaning) for meaning in meanings)))
+            answers.append(axis + columns(*(self._mapping(*meaning) for meaning in meanings)))
         return answers
 
     def frequency(self) -> Series | None:
@@ -101,11 +107,15 @@ class Survey:
             if not names_time(each.cell.text) and not is_aside(each.cell.text)
             if each is self.series[0] or max(each.values) > 8 * min(each.values) > 0
         ]
+        rising.sort(key=lambda each: each.values[-1] < each.values[0])
         return next(iter(named + rising), None)
 
     def _mapping(self, meaning: str, series: Series) -> str:
         kind = meaning.partition(" ")[0]
-        if meaning in _UNITS:
+        is_angular = not series.unit and not SWEPT.isdisjoint(split_unit(series.cell.text)[0])
+        if meaning == "frequency" and is_angular:
+            meaning += " (rad/s)"
+        elif meaning in _UNITS:
             meaning += f" ({series.unit if series.base in _UNITS[kind] else _UNITS[kind][0]})"
         sheet = f"{self.sheet.name}!" if self.other_sheets else ""
         return f"{'log ' * series.heading.is_log}{meaning}={sheet}{series.cell.column}"
@@ -179,8 +189,14 @@ def _is_counter(values: list[float]) -> bool:
     return values[0] in (0, 1) and all(b - a == 1 for a, b in pairwise(values))
 
 
+def _left_open(*meanings: str) -> Answer:
+    return tuple(Option("--column", f"{meaning}=NUMBER") for meaning in meanings)
+
+
 def _may_be_used(series: Series) -> bool:
     is_of_a_size = series.base in ("", "V", "V/V", "dB", "deg", "rad")
+    if series.base == "dB" and "atten" in series.cell.text.lower():
+        return min(series.values) < -max(series.values)  # written as a gain is
     is_known_aside = is_aside(series.cell.text) or series.heading.role is Role.FREQUENCY
     return is_of_a_size and not is_known_aside and not _is_counter(series.values)
 
@@ -195,19 +211,26 @@ def _sizes(rest: list[Series]) -> Iterator[list[tuple[str, Series]]]:
     volts = [each for each in others if min(each.values) >= 0]
     if not inputs:  # the input stays much the same, and is the steadier of two
         steady = [s for s in rest[:3] if s not in gains and 0 < _spread(s) < _STEADY]
+        steady = [s for s in steady if s is rest[0] or _spread(s) < 1.1]
         inputs = sorted(steady, key=_spread)[:1]
     for fed in inputs[:2]:
         for output in [each for each in volts if each is not fed][:2]:
             yield [("input", fed), ("output", output)]
-    for gain in gains[:3] or [each for each in others[:1] if each.base != "V"]:
-        if gain.base:
+    # A simulator writes a phasor as two columns. Both fade at the same end.
+    is_bare_pair = len(rest) == 2 and not any(each.cell.text for each in rest)
+    if is_bare_pair and _fading(rest[0]) & _fading(rest[1]) and min(rest[1].values) < 0:
+        yield [("real", rest[0]), ("imaginary", rest[1])]
+    is_pair = any(each is not fed for fed in inputs for each in volts)
+    is_sure = is_pair and all(fed.cell.text or _spread(fed) < 1.1 for fed in inputs)
+    for gain in gains[:3] or [each for each in others[:1] if not (_is_in_volts(each) or is_sure)]:
+        if gain.base in _UNITS["gain"]:
             yield [("gain", gain)]
             continue
-        if max(map(abs, gain.values)) < _MOST_DB:
-            yield [("gain (dB)", gain)]
         if min(gain.values) >= 0:
             yield [("gain (V/V)", gain)]
-    if volts and not gains and not any(fed is not volts[0] or volts[1:] for fed in inputs):
+        if max(map(abs, gain.values)) < _MOST_DB:
+            yield [("gain (dB)", gain)]
+    if volts and not (gains or is_sure):
         yield [("output", volts[0])]
 
 
@@ -215,6 +238,17 @@ def _turns(series: Series) -> bool:
     """From one right angle to another, as a phase does."""
     first, last = series.values[0], series.values[-1]
     return abs(last - first) > 80 and all(abs((end + 45) % 90 - 45) < 3 for end in (first, last))
+
+
+def _is_in_volts(series: Series) -> bool:
+    """A simulator's V(out) is a gain, with a source of AC 1."""
+    return series.base == "V" and "v(" not in series.cell.text.lower()
+
+
+def _fading(series: Series) -> set[int]:
+    """The ends at which it is next to nothing."""
+    largest = max(map(abs, series.values))
+    return {end for end in (0, -1) if abs(series.values[end]) < 0.1 * largest}
 
 
 def _spread(series: Series) -> float:

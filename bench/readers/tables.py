@@ -15,6 +15,7 @@ from bench.readers.readings import Readings
 
 _MEASURED = {Role.INPUT, Role.OUTPUT, Role.AMPLITUDE, Role.GAIN, Role.CMRR}
 SUMMARY = re.compile(r"dc|mean|average|avg|total|sum|min|max|median|st[a.d ]|expected|note", re.I)
+_REMARKS = re.compile(r"(?i)\W*(note|comment|remark|$)")  # a column that may be empty throughout
 _STEP = re.compile(r"step information: *(.*?)(?: *\((?:step|run).*)?$", re.IGNORECASE)
 _INSTRUMENT = re.compile(
     r"bode data|digilent waveforms|channel \d magnitude \(|bode ?100|"
@@ -286,7 +287,7 @@ def _read_caption(row: Row, caption: Caption) -> Caption:
 
 def _check_widths(sheet: Sheet, header: Row, body: list[Row], readings: Readings) -> None:
     width = max((len(row) for row in body if _has_numbers(row)), default=len(header))
-    if sheet.delimiter == SPACES and any(heading_of(c).role in _MEASURED for c in header[width:]):
+    if sheet.delimiter == SPACES and not all(_REMARKS.match(c.text) for c in header[width:]):
         raise Question(
             f"{sheet.where_row(header[0])}: {len(header)} words stand over {width} columns, and "
             "nothing tells which belong together. Give the columns by number, with --column."

@@ -35,13 +35,14 @@ ANGLE = _set(
 AMPLITUDE = _set("amplitude ampl amp amplitud ampiezza amplituda амплитуда 振幅 幅值")
 VOLTAGE = _set("v u voltage spannung tension tensión tensão tensione napięcie напряжение 电压 電圧")
 TIME = _set(
-    "t time times timestamp timestamps elapsed axis zeit tid tiempo tempo temps millis micros "
+    "t ts time times timestamp timestamps elapsed axis zeit tid tiempo tempo temps millis micros "
     "czas tijd время 时间 時間"
 )
 SWEPT = _set("sweep angular omega ω w")
 TRIAL = _set("trial run repeat repetition rep replicate try attempt chip sample unit dut serial")
 FILLERS = VOLTAGE | _set(
-    "volts level signal measured meas value of at the test no nr number de di en"
+    "volts level signal measured meas value of at the test no nr number de di en medido medida "
+    "misurato misurata gemessen mesuré mesurée exp experimental sperimentale"
 )
 MEAN = _set("mean average averaged avg")
 NOT_MEASURED = _set(
@@ -50,7 +51,8 @@ NOT_MEASURED = _set(
     "impedance admittance reflection resistance current delay thd snr psrr fft spectrum "
     "attenuation loss err calc calculated theo teorico teórico teorica teórica theorie errore "
     "erro erreur fehler incertezza incertidumbre unc sigma σ stdev variance varianza du "
-    "ohm ohms"
+    "ohm ohms calculado calculada calcolato calculé berechnet simulado simulada simulato simuliert "
+    "simulation theor teor teo théorique esperado atteso fit fitted bias"
 )
 CYRILLIC_UNITS = {
     "Гц": "Hz", "кГц": "kHz", "МГц": "MHz", "В": "V", "мВ": "mV", "мкВ": "uV",

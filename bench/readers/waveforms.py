@@ -12,7 +12,13 @@ from bench.model.arrays import Floats
 from bench.model.errors import InputError
 from bench.readers.formats import reader_of
 from bench.readers.formats.foreign import refuse_foreign
-from bench.readers.gaps import even_out, looks_like_times, without_gaps
+from bench.readers.gaps import (
+    LONGEST_BRIDGED_S,
+    even_out,
+    looks_like_times,
+    lost_runs,
+    without_gaps,
+)
 from bench.readers.headings import is_time, split_unit
 from bench.readers.mapping import meanings_by_number
 from bench.readers.numbers import Decimal, Unit, is_unit, parse_unit
@@ -95,6 +101,7 @@ def _columns(path: Path, samples: Samples, mapped: ColumnMap) -> list[_Column]:
         and (not samples.marks_gaps or np.isfinite(samples.columns[n]).any())
     ]
     whole = [samples.columns[n] for n in kept]
+    samples.lost = lost_runs(whole) if whole else []
     whole = whole and without_gaps(path, whole, samples.marks_gaps, samples.warnings)
     if not whole or len(whole[0]) < 2:
         raise InputError(f"{path} holds fewer than two samples. Check that it was saved in full.")
@@ -127,6 +134,8 @@ def _waveform(
             clocks.append(column)
         elif not column.is_chosen and unit.base != "V" and _is_counter(column, columns):
             _note_counter(path, column, samples)
+        elif column is not columns[0] and _repeats_axis(column, columns[0]):
+            continue  # ngspice and Tektronix give each channel its own copy
         elif column is columns[0] and len(columns) > 1 and _is_axis(column, unit):
             (clocks if column.words in _UNNAMED else strange).append(column)
         else:
@@ -180,6 +189,8 @@ def _waveform(
             "sampled with --rate HZ" + (", or --column time=N." if len(columns) > 1 else "."),
             RATE,
         )
+    lost_s = [(before * interval_s, after * interval_s) for before, after in samples.lost]
+    gaps_s += [(start, end) for start, end in lost_s if end - start > LONGEST_BRIDGED_S]
     return Waveform(
         interval_s,
         channels,
@@ -224,6 +235,11 @@ def _is_axis(column: _Column, unit: Unit) -> bool:
     """By what it holds: no signal rises from its first sample to its last in even steps."""
     can_tell = column.words in _UNNAMED or len(column.values) >= _FEWEST_TO_TELL
     return can_tell and not (unit.base or column.is_chosen) and looks_like_times(column.values)
+
+
+def _repeats_axis(column: _Column, first: _Column) -> bool:
+    is_alike = column.values[-1] == first.values[-1] and np.array_equal(column.values, first.values)
+    return is_alike and bool(np.all(np.diff(first.values) >= 0)) and not column.is_chosen
 
 
 def _is_counter(column: _Column, columns: list[_Column]) -> bool:

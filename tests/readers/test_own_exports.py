@@ -26,8 +26,11 @@ def run(tmp_path_factory):
 
 def assert_alike(ones, others, rel):
     for one, other in zip(ones, others, strict=True):
+        # A phase may be next to zero, and captures are saved with seven digits.
         assert one.model_dump() == {
-            name: pytest.approx(value, rel=rel) if isinstance(value, float) else value
+            name: pytest.approx(value, rel=rel, abs=rel / 100 if "phase" in name else 1e-12)
+            if isinstance(value, float)
+            else value
             for name, value in other
         }
 
