@@ -121,10 +121,10 @@ def _mid_band_hz(nodes: list[str], readings: Readings) -> float:
     """Without a board, corners are taken from 10 Hz if that is on the flat top, else the peak."""
     output = (Mode.DIFFERENTIAL, chain_end(nodes)) if nodes else None
     read = {r.frequency_hz: r.gain for r in readings.gains if r[:2] == output}
+    if not read:
+        return 10.0
     steady = without_spikes(dict(sorted(read.items())))
     curve = {frequency_hz: nominal(steady[frequency_hz].magnitude) for frequency_hz in read}
-    if not curve:
-        return 10.0
     peak_hz = max(curve, key=curve.__getitem__)
     return 10.0 if curve.get(10.0, 0) > 0.97 * curve[peak_hz] else peak_hz
 
@@ -148,7 +148,9 @@ def _measurements(response: Response, board: Board | None, readings: Readings) -
     old = [limit for r in readings.records if r.board_file for limit in r.board_file.limits]
     new = [limit for limit in board.limits if limit not in old] if board else []
     fill(response, [response.reference_hz], readings)
-    found = corners_in(response, readings)  # before more straight lines are drawn into the curve
+    chains = [replace(response, nodes=[lead]) for lead in readings.leads] or [response]
+    # Before more straight lines are drawn into the curve.
+    found = [corner for chain in chains for corner in corners_in(chain, readings)]
     if not readings.points:
         # Somebody else's scope may have been AC coupled, which adds a phase lead of its own.
         found = [
@@ -163,9 +165,12 @@ def _measurements(response: Response, board: Board | None, readings: Readings) -
             for m in found
         ]
         check_pass_band(found, response, readings)
+    if readings.leads:  # or the last would pass for the only output
+        found = [replace(m, name=f"{m.name}.{m.node}", node=None) for m in found]
     fill(response, {f for n in new for f in (*n.at_hz, n.relative_to_hz) if f}, readings)
     # What is interpolated across any gap to meet the other mode serves the CMRR alone.
-    found = [*(stage_gains(response) if readings.is_chain else ()), *gains(response), *found]
+    own = [gain for chain in chains if readings.is_chain for gain in stage_gains(chain)]
+    found = [*own, *gains(response), *found]
     align_modes(response, readings)
     return [*found, *cmrr(response), *(m for m in spurious(response) if m.value is not None)]
 

@@ -2,14 +2,16 @@
 
 import math
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 from bench.model.board import STIMULUS
-from bench.model.errors import InputError
 from bench.readers.cells import CellReader, phasor_in
 from bench.readers.derived import with_derived
-from bench.readers.headings import Role, parse_heading, says_output, split_unit
+from bench.readers.headings import Role, is_aside, says_output, split_unit
+from bench.readers.lead_columns import is_lead, with_bare_gains, with_chest_leads
 from bench.readers.numbers import is_unit, parse_unit
+from bench.readers.partners import check_phases, placed_phase
 from bench.readers.questions import Option, Question, one_of
 from bench.readers.readings import (
     DEFAULT_NODE,
@@ -19,14 +21,12 @@ from bench.readers.readings import (
     channel_label,
     is_node_name,
     is_weak_name,
-    node_called,
 )
 from bench.readers.reference import with_reference
 from bench.readers.tables import Column, Table, at
 from bench.readers.vocabulary import AMPLITUDE
 
 MEASURED = (Role.OUTPUT, Role.GAIN, Role.CMRR)
-_OF_INPUT = re.compile(r"(?i)input|vin|[ _(]in\b(?! [a-z°])")
 _NODE_VOLTAGE = re.compile(r"(?i)^(?:\(?db\()?v(?:db)?\((?![mμuk]?v(?:pp|rms|pk)?\))")
 _RADIANS_AT_MOST = math.pi + 0.06
 
@@ -36,8 +36,10 @@ def arrange(table: Table, cells: CellReader, choices: Choices, readings: Reading
     table = replace(table, columns=[_unless_displaced(table, c) for c in table.columns])
     table = replace(table, columns=[_by_form(table, c) for c in table.columns])
     table = with_derived(table, cells)
+    table = table if choices.board else with_chest_leads(table)
     table = replace(table, columns=[_amplitude(table, c, cells, choices) for c in table.columns])
     table = replace(table, columns=[_settled(table, c, choices) for c in table.columns])
+    table = with_bare_gains(table, cells, choices)
     table = replace(table, columns=[_unless_redundant(table, c) for c in table.columns])
     table = with_reference(table, cells, choices, readings)
     table = replace(table, columns=[_unless_inner_node(table, c, choices) for c in table.columns])
@@ -49,24 +51,26 @@ def arrange(table: Table, cells: CellReader, choices: Choices, readings: Reading
         table, columns=[_by_content(table, c, cells, choices, readings) for c in table.columns]
     )
     table = replace(
-        table, columns=[_placed_phase(table, c, choices, readings) for c in table.columns]
+        table, columns=[placed_phase(table, c, choices, readings) for c in table.columns]
     )
     if table.having(*MEASURED):
         _check_unique(table)
-        _check_phases(table, choices)
+        check_phases(table, choices)
     return table
 
 
 def what_was_taken(table: Table, choices: Choices) -> list[str]:
     """Notes that let the user see a wrong guess."""
-    taken, unused = [], []
+    by_role: dict[str, list[str]] = defaultdict(list)
+    unused = []
     for column in table.columns:
         heading = column.heading
         if heading.role not in (Role.OTHER, Role.INDEX):
             role = "gain" if heading.is_ratio else heading.role.name.lower().replace("_", "-")
-            taken.append(f"{column.cell.text!r} as the {role.replace('cmrr', 'CMRR')}")
+            by_role[role.replace("cmrr", "CMRR")].append(repr(column.cell.text))
         elif heading.role is Role.OTHER and any(_texts(table, column)):
             unused.append(column.cell.text)
+    taken = [f"{', '.join(texts)} as the {role}" for role, texts in by_role.items()]
     in_hertz = [
         f"{table.sheet.path}: {column.cell.text!r} has no unit, so it was read in Hz. "
         "--unit frequency=kHz changes that."
@@ -79,49 +83,6 @@ def what_was_taken(table: Table, choices: Choices) -> list[str]:
         *([f"{table.sheet.path}: columns not used: {', '.join(unused)}."] if unused else []),
         *in_hertz,
     ]
-
-
-def partner(table: Table, column: Column, role: Role) -> Column | None:
-    """The input, phase or post-amplifier gain that belongs to an output or a gain."""
-    own = column.heading
-    fitting = [
-        other
-        for other in table.having(role)
-        if other.heading.mode in (None, own.mode) or (role is Role.INPUT and own.mode is None)
-        if other.heading.trial in ("", own.trial)
-        if role is not Role.PHASE or other.heading.label in ("", own.label)
-    ]
-    if role is Role.PHASE and own.label and column.heading.label != _last_label(table):
-        fitting = [other for other in fitting if other.heading.label]
-    if (
-        role is Role.PHASE
-        and own.mode
-        and len({c.heading.mode for c in table.having(own.role)}) > 1
-    ):
-        fitting = [o for o in fitting if o.heading.mode or o.index == column.index + 1]
-    if role is Role.INPUT and len({other.heading.label for other in fitting}) > 1:
-        raise Question(
-            f"{table.sheet.where(fitting[1].cell)}: both {fitting[0].cell.text!r} and "
-            f"{fitting[1].cell.text!r} look like the input. Say which is, with --column input=N.",
-            *one_of("--column", "input", (other.cell.column for other in fitting)),
-        )
-    return min(fitting, key=lambda other: abs(other.index - column.index + 0.1), default=None)
-
-
-def _check_phases(table: Table, choices: Choices) -> None:
-    """A phase that names no node is the output's, so there must be only one."""
-    outputs = choices.board.outputs if choices.board else []
-    labels = {column.heading.label for column in table.having(Role.OUTPUT, Role.GAIN)}
-    for column in table.having(Role.PHASE):
-        if len(outputs) > 1 and len(labels) > 1 and not column.heading.label:
-            raise InputError(
-                f"{table.sheet.where(column.cell)}: {column.cell.text!r} could belong to any of "
-                f"{', '.join(outputs)}. Name the node in its heading, as in `Phase {outputs[0]}`."
-            )
-
-
-def _last_label(table: Table) -> str:
-    return (table.having(Role.OUTPUT) or table.having(Role.GAIN))[-1].heading.label
 
 
 def _settled(table: Table, column: Column, choices: Choices) -> Column:
@@ -145,7 +106,9 @@ def _settled(table: Table, column: Column, choices: Choices) -> Column:
     elif (
         role is Role.OTHER
         and heading.label
-        and (heading.label in given or node_called(heading.label, choices.board))
+        and (not heading.unit or is_unit(heading.unit))
+        and not is_aside(column.cell.text)
+        and (heading.label in given or is_lead(table, column, choices))
     ):
         role = Role.OUTPUT
     return replace(column, heading=replace(heading, role=role))
@@ -341,36 +304,6 @@ def _signed(
         "amplifier's output may be written. Its size was used."
     )
     return replace(column, heading=replace(heading, is_negated=True))
-
-
-def _placed_phase(table: Table, column: Column, choices: Choices, readings: Readings) -> Column:
-    """A phase is used only where it is clear whose it is, and that it is from the input's."""
-    heading, phases = column.heading, table.having(Role.PHASE)
-    if heading.role is not Role.PHASE:
-        return column
-    owners = table.having(Role.OUTPUT, Role.GAIN)
-    labels = {owner.heading.label for owner in owners}
-    is_absolute = len(phases) > 1 and any(
-        not phase.cell.meaning and _OF_INPUT.search(phase.cell.text) for phase in phases
-    )
-    if heading.mode and heading.mode not in {owner.heading.mode for owner in owners}:
-        readings.notes.append(
-            f"{table.sheet.path}: no gain is of the mode of {column.cell.text!r}."
-        )
-        return column.unused()
-    if not is_absolute and (not heading.label or heading.label in labels):
-        return column
-    # What is left of the heading may be a remark, and no node or channel.
-    is_remark = not (re.search(r"\d", heading.label) or node_called(heading.label, choices.board))
-    was_owners = any(parse_heading(owner.cell.text).label == heading.label for owner in owners)
-    if len(labels) == 1 and not is_absolute and (was_owners or (is_remark and len(phases) == 1)):
-        return replace(column, heading=replace(heading, label=min(labels)))
-    if is_absolute or column.cell.meaning or labels.isdisjoint(p.heading.label for p in phases):
-        readings.warnings.append(
-            f"{table.sheet.path}: left out {column.cell.text!r}, which may not be the output's "
-            "phase from the input's. If it is, add --column phase=N."
-        )
-    return column.unused()
 
 
 def _texts(table: Table, column: Column) -> list[str]:

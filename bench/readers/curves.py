@@ -81,9 +81,11 @@ def corners_in(response: Response, readings: Readings) -> list[Measurement]:
         for node, curve in curves.items()
         if curve and not any(standard(g.magnitude) for g in curve.values() if not g.is_interpolated)
     }
-    steady = {(Mode.DIFFERENTIAL, node): without_spikes(curve) for node, curve in curves.items()}
+    steady = dict(response.gains)
+    for node, curve in curves.items():
+        steady[Mode.DIFFERENTIAL, node] = without_spikes(curve)
     found = []
-    for corner in corners(replace(response, gains={**response.gains, **steady})):
+    for corner in corners(replace(response, gains=steady)):
         if corner.value is not None and corner.node in curves and not corner.beyond_sweep:
             curve = {hz: g for hz, g in curves[corner.node].items() if not g.is_interpolated}
             share = scatter_share(curve, response.reference_hz, nominal(corner.value))

@@ -110,6 +110,8 @@ _SCALED_UNIT = re.compile(  # U / 0.5 V, gain at 5 mV, gain in %
     r"(?:[/=@*×] ?\d+|\b(?:at|x) ?\d+|\d[.,]\d+) ?[mμuk]?V|%(?<!^%)|/ ?div\b", re.IGNORECASE
 )
 _LOG_FREQUENCY = re.compile(r"(?i)(?<![a-z])(?:log|lg)(?:_?10)?")
+_LEAD_WORDS = {"lead", "ableitung", "derivación", "dérivation", "derivazione"}
+_LEAD = re.compile(r"\b(?:i{1,3}|av[rlf]|v \d)\b")
 _PART = re.compile(r"(?<![a-z])(?:(re|real)|im|imag|imaginary)(?: part)?(?![a-z])", re.IGNORECASE)
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{3})(?=[A-Z][a-z]{2})(?!V[pr])")
 _SPICE_CURRENT = re.compile(r"(?<![a-z])i[bcdegsx]?\([^()]+\)", re.IGNORECASE)
@@ -309,6 +311,8 @@ def _role(words: set[str], unit: str) -> Role:
 
 def _label(words: list[str]) -> str:
     roles = INPUT | OUTPUT | GAIN | _PHASE | FILLERS | AMPLITUDE | {"cmrr", "cmr"}
+    if not _LEAD_WORDS.isdisjoint(words) and _LEAD.search(" ".join(words)):
+        roles |= _LEAD_WORDS  # Lead II and lead_ii are II
     label = "".join(word for word in words if word not in roles | MEAN | {"abs"})
     if label.isdigit():
         return f"out{label}"

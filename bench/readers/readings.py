@@ -12,6 +12,7 @@ from bench.model.mode import Mode
 from bench.model.record import Chart, Point, Record
 from bench.model.response import Gain, Response
 from bench.readers.headings import label_of, says_output
+from bench.readers.leads import lead_nodes, numbered_alike
 from bench.readers.numbers import Bound, Decimal
 from bench.readers.questions import Answer, Option, Question, one_of
 
@@ -86,6 +87,7 @@ class Readings:
     warnings: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # warnings that rule out a PASS
     simulated: bool = False
+    leads: list[str] = field(default_factory=list)  # nodes side by side, where no board tells
     is_chain: bool = True  # false where only the order of columns would make nodes into stages
     points: list[Point] = field(default_factory=list)  # of our own exports, as they were written
     checks: set[str] = field(default_factory=set)  # the names of those that stand as recorded
@@ -129,7 +131,10 @@ def name_nodes(
         if label not in nodes and (node := node_called(label, board)) and node not in nodes.values()
     }
     unknown = [label for label in named if label not in nodes]
-    if unknown and (is_mapped or (board and set(nodes.values()) - {STIMULUS})):
+    leads = {} if is_mapped else _leads_among(unknown, source, board, readings)
+    nodes |= leads
+    unknown = [label for label in unknown if label not in leads]
+    if unknown and (is_mapped or leads or (board and set(nodes.values()) - {STIMULUS})):
         readings.warnings.append(
             f"{source}: left out {', '.join(unknown)}. To use one, add --channel NODE={unknown[0]}."
         )
@@ -157,9 +162,29 @@ def name_nodes(
             f"--channel {choices.node or board.outputs[0]}={unknown[-1]}.",
             *one_of("--channel", choices.node or board.outputs[0], unknown),
         )
+    if "" in labels and readings.leads and not choices.node:
+        raise Question(
+            f"{source}: a column names none of the leads {', '.join(readings.leads)}. Name its "
+            "lead in its heading, or leave it out with --column ignore=N.",
+            (Option("--node", "NAME", readings.leads[0]),),
+        )
     if "" in labels:
         is_chain = nodes and not (board or choices.node)
         nodes[""] = chain_end(nodes.values()) if is_chain else unnamed_node(source, choices)
+    return nodes
+
+
+def _leads_among(
+    labels: list[str], source: object, board: Board | None, readings: Readings
+) -> dict[str, str]:
+    nodes = numbered_alike(labels, board) if board else lead_nodes(labels)
+    nodes = {label: nodes[label] for label in labels if label in nodes}
+    if nodes and board:
+        pairs = ", ".join(f"{label} as {node}" for label, node in nodes.items())
+        readings.notes.append(f"{source}: took {pairs}. --channel changes that.")
+    elif nodes:
+        readings.leads += [node for node in nodes.values() if node not in readings.leads]
+        readings.notes.append(f"{source}: its columns were taken as leads, side by side.")
     return nodes
 
 
@@ -185,7 +210,9 @@ def node_called(label: str, board: Board | None) -> str | None:
     """The board's node with this name, title or number."""
     stages = list(enumerate(board.stages if board else (), start=1))
     by_name = [s.node for _, s in stages if label in (label_of(s.node), label_of(s.title))]
-    by_number = [s.node for n, s in stages if label in (f"out{n}", f"stage{n}")]
+    # Among leads, V2 is no second stage.
+    prefixes = ("stage",) if board and len(board.outputs) > 1 else ("out", "stage")
+    by_number = [s.node for n, s in stages if label in [f"{start}{n}" for start in prefixes]]
     return next(iter(by_name + by_number), None) if label else None
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from bench.readers.cells import CellReader, phasor_in
 from bench.readers.derived import with_difference
 from bench.readers.headings import Role, says_output
+from bench.readers.leads import lead_nodes
 from bench.readers.questions import one_of
 from bench.readers.readings import Choices, Readings, channel_label, is_weak_name, node_called
 from bench.readers.tables import Column, Table, at, is_from_instrument
@@ -16,6 +17,8 @@ _FEWEST_ROWS = 3  # fewer may be at 0 dB by chance
 
 
 def with_reference(table: Table, cells: CellReader, choices: Choices, readings: Readings) -> Table:
+    if lead_nodes(column.heading.label for column in table.having(Role.GAIN, Role.OUTPUT)):
+        return table
     given = {channel_label(name) for name in choices.channels.values()}
     for column in table.having(Role.GAIN, Role.OUTPUT):
         own = column.heading
@@ -30,7 +33,7 @@ def with_reference(table: Table, cells: CellReader, choices: Choices, readings: 
             continue
         named = f"{table.sheet.path}: {column.cell.text!r}"
         levels_db = _levels_db(table, column, cells, choices)
-        if _is_analysers_own(table, column, levels_db):
+        if _is_analysers_own(table, column, levels_db, choices):
             readings.notes.append(f"{named} is the analyser's reference channel, and no gain.")
             table = _replaced(table, column, column.unused())
         elif _is_source(column, levels_db, choices):
@@ -65,10 +68,14 @@ def _levels_db(table: Table, column: Column, cells: CellReader, choices: Choices
     return [20 * math.log10(abs(size) or 1e-9) for size in sizes]
 
 
-def _is_analysers_own(table: Table, column: Column, levels_db: list[float]) -> bool:
+def _is_analysers_own(
+    table: Table, column: Column, levels_db: list[float], choices: Choices
+) -> bool:
     """An analyser saves its first channel too: flat at a gain of 1, and without a phase."""
     phases = {other.heading.label for other in table.having(Role.PHASE)}
     if column.heading.role is not Role.GAIN or column.heading.label != "ch1" or "ch1" in phases:
+        return False
+    if node_called("ch1", choices.board) and not is_from_instrument(table.sheet):
         return False
     is_flat = max(map(abs, levels_db), default=0) < _FLAT_DB
     return is_flat or (bool(phases - {""}) and is_from_instrument(table.sheet))

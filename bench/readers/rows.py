@@ -10,11 +10,13 @@ from typing import NamedTuple
 from bench.model.mode import Mode
 from bench.model.response import Gain, wrap
 from bench.readers.cells import Amplitude, CellReader, phasor_in
-from bench.readers.columns import partner
 from bench.readers.grid import RELATION, Cell, Row
 from bench.readers.headings import Heading, Role, mode_in
+from bench.readers.lead_columns import is_bare
+from bench.readers.leads import lead_nodes
 from bench.readers.numbers import Bound, Notation, is_blank, is_overload
-from bench.readers.questions import WITH_INPUT, Option
+from bench.readers.partners import partner
+from bench.readers.questions import WITH_INPUT, Answer, Option
 from bench.readers.readings import (
     OPTIONS,
     Choices,
@@ -159,18 +161,12 @@ class RowReader:
             return []
         else:
             as_gain = f". If the column is already a gain, add --column gain={column.cell.column}"
-            level = level_of(mode) + (Option("--unit", "output=V"),) * (not output.has_unit)
-            gains = [self._cells.mapped(f"gain ({unit})", column) for unit in ("V/V", "dB")]
-            answers = [level, *(() if output.has_unit else gains)]
-            are_nodes = len(self._outputs) > 2 and all(
-                is_node_name(each.heading.label, self._choices.board) for each in self._outputs
-            )
             raise self._cells.question(
                 column.cell,
                 f"there is no input column beside {column.cell.text!r}. Name it with --column "
                 f"input=N, or give the level, as in {OPTIONS[mode]}-level 5mV"
                 + (as_gain if not output.has_unit else ""),
-                *([level] if are_nodes else [WITH_INPUT, *answers]),
+                *self._ways_without_input(column, mode, output.has_unit),
             )
         if not (fed.kind and output.kind) and {fed.kind, output.kind} & {"rms", "peak"}:
             side, vague = ("output", cell) if fed.kind else ("input", input_cell or cell)
@@ -186,6 +182,16 @@ class RowReader:
         sides = ((input_column, fed), (column, output))
         unitless = tuple(side for side, amplitude in sides if side and not amplitude.has_unit)
         return [Found(self._reading(column, mode, gain), unitless)]
+
+    def _ways_without_input(self, column: Column, mode: Mode, has_unit: bool) -> list[Answer]:
+        level = level_of(mode) + (Option("--unit", "output=V"),) * (not has_unit)
+        labels = [each.heading.label for each in self._outputs]
+        are_nodes = len(labels) > 2 and all(is_node_name(n, self._choices.board) for n in labels)
+        inputs = [] if are_nodes or lead_nodes(labels) else [WITH_INPUT]
+        units = () if has_unit else ("V/V", "dB")
+        if len(labels) > 1 and all(map(is_bare, self._outputs)):
+            return [*inputs, level, *((Option("--unit", f"gain={unit}"),) for unit in units)]
+        return [*inputs, level, *(self._cells.mapped(f"gain ({unit})", column) for unit in units)]
 
     def _is_seldom_beside(self, fed: Column, output: Column) -> bool:
         """As when a level that was not changed is written only once."""

@@ -13,7 +13,6 @@ import numpy as np
 from bench.config.text import open_text
 from bench.model.arrays import Floats
 from bench.model.errors import InputError
-from bench.readers.gaps import MOST_MISSING_SHARE
 from bench.readers.grid import (
     SPACES,
     Cell,
@@ -25,6 +24,7 @@ from bench.readers.grid import (
 )
 from bench.readers.headings import names_time, split_unit
 from bench.readers.numbers import Decimal, Notation, is_blank, is_number, is_unit, parse_unit
+from bench.readers.odd_lines import LEAD_OFF, OddLines
 from bench.readers.readings import NoMeasurementError
 from bench.readers.stamps import STAMP_HEADING, seconds_in, unwrapped
 from bench.readers.workbooks import is_workbook
@@ -32,8 +32,6 @@ from bench.readers.workbooks import is_workbook
 MOST_SAMPLES = 60_000_000
 MOST_CHANNELS = 64
 _FAILED_SAMPLE = re.compile(r"(?i)nan|n/a|[-+]?inf|#[a-z/0]+[!?]")
-_LEAD_OFF = re.compile(r"(?i)!$|\W*leads?[ _-]?off")  # what an AD8232's sketch prints for a sample
-_MOST_TEXT_ROWS = 2  # in a row among the samples
 _CHUNK_ROWS = 250_000
 _PREFIX = r"[kMGmuμn](?=Hz|Sa?\b|s\b|sec|sps|[^a-z]|$)"
 _VALUE = (  # the unit may stand before the number, in brackets
@@ -149,7 +147,7 @@ def _find_numbers(head: Sheet) -> tuple[list[int], int]:
 
 def _is_prose(rows: list[Row]) -> bool:
     """Settings and notes start most lines with a word, and few hold more than one number."""
-    later = [row for row in rows[len(rows) // 2 :] if not _LEAD_OFF.match(row[0].text)] or rows
+    later = [row for row in rows[len(rows) // 2 :] if not LEAD_OFF.match(row[0].text)] or rows
     counts = [sum(_is_numeric(cell.text) for cell in row) for row in later]
     words = {re.sub(r"\d", "", row[0].text) for row in later if row[0].text[:1].isalpha()}
     is_varied = len(words) > max(len(later) / 2, 1)  # a log repeats its words, if it has any
@@ -241,25 +239,13 @@ def _read_carefully(
     stamps_s = array("d")
     units = [split_unit(heading)[1] for heading in samples.headings]
     wordy: list[Cell] = []  # the rows without a number since the last sample
-    problem, problem_count = "", 0
+    lines = OddLines(sheet)
     for row in rows:
         cells = [row[n] if n < len(row) else Cell("", row[0].row, n + 1) for n in indices]
         if not any(_is_numeric(cell.text) for cell in cells):
             wordy.append(next(cell for cell in row if cell.text))
             continue
-        strange = [cell for cell in wordy if not _LEAD_OFF.match(cell.text)]
-        samples.marks_gaps |= len(strange) < len(wordy)
-        if len({cell.text for cell in strange}) > _MOST_TEXT_ROWS:
-            raise InputError(
-                f"{sheet.where(strange[0])}: another record seems to start here, under "
-                f"{strange[0].text[:40]!r}. Keep one in a file, with a column for each channel."
-            )
-        for cell in strange[:1]:
-            problem = (
-                problem or f"{sheet.where(cell)}: {cell.text[:40]!r} is not a sample. Remove it"
-            )
-        problem_count += len(strange)
-        for _ in wordy:
+        for _ in range(lines.count_of_samples(wordy) if wordy else 0):
             for column in (*columns, stamps_s):
                 column.append(math.nan)
         wordy.clear()
@@ -269,16 +255,11 @@ def _read_carefully(
             try:
                 columns[position].append(_value(cell, notation, position, units, samples))
             except ValueError as error:
-                problem, problem_count = (
-                    problem or f"{sheet.where(cell)}: {error}",
-                    problem_count + 1,
-                )
+                lines.add_problem(cell, str(error))
                 columns[position].append(math.nan)
         check_count(sheet.path, len(columns[0]))
-    if problem_count > MOST_MISSING_SHARE * len(columns[0]):
-        raise InputError(f"{problem}.")
-    if problem:
-        samples.warnings.append(f"{problem}.")
+    samples.warnings += lines.warnings(len(columns[0]))
+    samples.marks_gaps |= lines.marks_gaps
     if wordy:
         samples.warnings.append(
             f"{sheet.where_row(wordy[0])}: left out the text after the samples."

@@ -15,6 +15,7 @@ from bench.model.measurement import Measurement
 from bench.model.mode import Mode
 from bench.model.record import Chart, Series
 from bench.readers.headings import mode_in
+from bench.readers.leads import CHEST_LEADS
 from bench.readers.questions import Question, UnknownLayoutError
 from bench.readers.readings import (
     OPTIONS,
@@ -66,7 +67,7 @@ def read_capture(
     try:
         found = find_tone(
             waveform.channels,
-            stimulus or next(iter(waveform.channels)),
+            stimulus or max(used, key=lambda name: used[name].std()),
             waveform.interval_s,
             tails_s,
         )
@@ -89,7 +90,8 @@ def read_capture(
         )
         return _describe(waveform, path, reason, readings)
     labels = {name: channel_label(name) for name in waveform.channels if name != stimulus}
-    if len(set(labels.values())) < len(labels):  # two channels must never become one node
+    are_chest_leads = not choices.board and labels.keys() >= CHEST_LEADS.keys()
+    if are_chest_leads or len(set(labels.values())) < len(labels):  # or two would become one node
         labels = {name: name for name in labels}
     others = {node: name for node, name in choices.channels.items() if node != STIMULUS}
     nodes = name_nodes(list(labels.values()), path, replace(choices, channels=others), readings)

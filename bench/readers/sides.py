@@ -7,8 +7,16 @@ from bench.model.board import STIMULUS
 from bench.model.errors import InputError
 from bench.model.mode import Mode
 from bench.readers.headings import Role, parse_heading
+from bench.readers.leads import lead_nodes
 from bench.readers.questions import Question, one_of
-from bench.readers.readings import Choices, Readings, channel_label, is_weak_name, node_called
+from bench.readers.readings import (
+    Choices,
+    Readings,
+    channel_label,
+    is_weak_name,
+    level_of,
+    node_called,
+)
 from bench.readers.waveforms import Waveform
 
 _COMPUTED = re.compile(r"(?:m|f|r|math|fft|ref|func|function|d)_?\d+|math\w*|fft\w*", re.IGNORECASE)
@@ -79,7 +87,9 @@ def _input_among(
     inputs = [name for name in inputs if name in waveform.chosen] or inputs
     if not inputs and (mode in choices.levels_vpp or not free):
         return None
+    leads = lead_nodes(map(channel_label, free))
     rest = [n for n in free if n not in waveform.chosen and not _is_output(n, choices)]
+    rest = [name for name in rest if channel_label(name) not in leads]
     candidates = inputs or rest
     if not inputs and rest and all(_PROBE.fullmatch(name) for name in rest):
         return min(rest, key=lambda name: int(name[2:]))
@@ -88,7 +98,8 @@ def _input_among(
     raise Question(
         f"{path}: nothing tells which of {', '.join(candidates or free)} is the input. Name it, "
         "with --channel stimulus=NAME, or give its level with --dm-level or --cm-level.",
-        *one_of("--channel", STIMULUS, candidates or free),
+        *one_of("--channel", STIMULUS, candidates),
+        level_of(mode),
     )
 
 

@@ -9,6 +9,7 @@ from bench.model.errors import InputError
 from bench.model.mode import Mode
 from bench.readers.grid import RELATION, SPACES, Cell, Row, Sheet
 from bench.readers.headings import Heading, Role, mode_in, parse_heading
+from bench.readers.leads import lead_nodes
 from bench.readers.numbers import is_blank, is_number, is_unit
 from bench.readers.questions import Question
 from bench.readers.readings import Readings
@@ -125,7 +126,9 @@ def is_header(row: Row) -> bool:
         return False
     roles = [heading_of(cell).role for cell in row]
     return Role.FREQUENCY in roles and bool(
-        _MEASURED.intersection(roles) or (roles.count(Role.OTHER) and _names_hertz(row))
+        _MEASURED.intersection(roles)
+        or (roles.count(Role.OTHER) and _names_hertz(row))
+        or lead_nodes([*(heading_of(c).label for c in row), *(c.text.lower() for c in row)])
     )
 
 

@@ -46,7 +46,7 @@ def check_unitless(found: Iterable[Unitless], choices: Choices, readings: Readin
         fix = f"Put units in the headings, or add {options} or --unit {first}={unit}{also}."
         answers = [
             tuple(Option("--unit", pair) for pair in f"{first}={each}{also}".split(","))
-            for each in ((other, unit) if choices.board else (unit, other))
+            for each in ((other, unit) if choices.board or (is_gain and fits) else (unit, other))
         ]
         if not fits:
             cause = f"{start} in {unit} it gives an implausible gain of {peak:.4g}."

@@ -2,10 +2,12 @@
 
 import shutil
 import subprocess
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from bench.model.errors import InputError
 from bench.model.mode import Mode
@@ -163,3 +165,57 @@ def test_a_wfdb_header_without_its_samples():
     shutil.copy(CASES / "wfdb/own.hea", ".")
     with pytest.raises(InputError, match=r"needs own\.dat"):
         analyse_heart(Path("own.hea"))
+
+
+@pytest.mark.parametrize(
+    ("options", "hertz", "pair"),
+    [
+        ("# Hz S RI R 50", 1, lambda h: (h.real, h.imag)),
+        ("# KHZ S DB R 50", 1e3, lambda h: (20 * np.log10(abs(h)), np.angle(h, deg=True))),
+        ("! none", 1e9, lambda h: (abs(h), np.angle(h, deg=True))),
+    ],
+)
+def test_touchstone_gives_s21(options, hertz, pair):
+    rows = (
+        "{} 0.5 0 {} {} 0.01 0 0.5 0\n".format(f / hertz, *pair(h))
+        for f, h in zip(LOW_PASS_HZ, LOW_PASS, strict=True)
+    )
+    assert_is_low_pass(analysed(saved(f"{options}\n{''.join(rows)}1 2 0.5 10 0.4\n", "a.s2p")))
+
+
+def test_an_opendocument_spreadsheet():
+    def row(*values):
+        cells = (
+            f'<table:table-cell office:value-type="string"><text:p>{v}</text:p></table:table-cell>'
+            if isinstance(v, str)
+            else f'<table:table-cell office:value-type="float" office:value="{v}"/>'
+            for v in values
+        )
+        return f"<table:table-row>{''.join(cells)}</table:table-row>"
+
+    rows = row("f (Hz)", "Gain (V/V)") + "".join(map(row, LOW_PASS_HZ, abs(LOW_PASS)))
+    with zipfile.ZipFile("a.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="a">{rows}</table:table>')
+    assert_is_low_pass(analysed(dm="a.ods"), has_phase=False)
+
+
+def test_a_mat_file_may_hold_a_sweep():
+    savemat("a.mat", {"f": LOW_PASS_HZ, "wynik": abs(LOW_PASS)})
+    with pytest.raises(InputError, match=r"gain \(V/V\)=2"):
+        analysed(dm="a.mat")
+    assert_is_low_pass(analysed(dm="a.mat", columns=[("gain (V/V)", "2")]), has_phase=False)
+
+
+def test_a_copy_of_the_times_is_no_channel():
+    times_s = np.arange(100) / 1e4
+    volts = np.sin(2e3 * np.pi * times_s)
+    np.savetxt("a.txt", np.column_stack([times_s, volts, times_s, 4 * volts]))
+    assert [point.a_dm for point in analysed("a.txt").points] == pytest.approx([4])
+
+
+def test_channels_one_under_the_other_are_not_joined():
+    block = "#CHANNEL:CH{}\n#CLOCK=10uS\n#UNITS:V\n" + "0.1\n0.2\n" * 500
+    with pytest.raises(InputError, match="another record"):
+        read_waveform(saved(block.format(1) + block.format(2)), 1000)

@@ -180,3 +180,51 @@ def test_the_command_gives_the_quality_and_both_variabilities(cli):
     found = json.loads(cli("heart", CASES / "own.edf", "--json").stdout)
     assert (found["beats"], found["quality"], found["left_out"]) == (10, "good", [])
     assert (found["mean_bpm"], found["normal"]["mean_bpm"]) == pytest.approx((80, 80), abs=0.1)
+
+
+STEADY_S = np.arange(0.5, 12, 0.75)
+
+
+def stamp(time_s):
+    """As a computer gets the samples, eight at a time. Midnight comes after 5 s."""
+    minutes, seconds = divmod((86_395 + np.ceil(time_s / 0.032) * 0.032) % 86_400, 60)
+    return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+
+
+@pytest.mark.parametrize(
+    ("line", "rate_hz"),
+    [
+        (lambda n, count: f"{stamp(n / RATE_HZ)} -> {count}", None),
+        (lambda n, count: f"{stamp(n / RATE_HZ)} -> BPM:70,ECG:{count}", None),
+        (lambda n, count: f"ECG: {count}" + "\nTEMP: 9000" * (n % 50 == 0), RATE_HZ),
+        (lambda n, count: f"{count}" + "\n1 beat detected" * (n % 100 == 0), RATE_HZ),
+        (lambda n, count: f"b'{count}\\r\\n'", RATE_HZ),
+    ],
+    ids=["stamped", "labelled", "two rates", "messages", "bytes"],
+)
+def test_serial_logs(line, rate_hz):
+    counts = (512 + 200 * ecg(STEADY_S, 12)).astype(int)
+    heart = analyse_heart(saved("\n".join(map(line, range(len(counts)), counts))), rate_hz)
+    assert (len(heart.beats), heart.rhythm.mean_bpm) == (16, pytest.approx(80, abs=0.1))
+    assert heart.rhythm.sdnn_ms < 5
+
+
+@pytest.mark.parametrize("is_marked", [True, False], ids=["lead off", "times skip"])
+def test_no_interval_spans_samples_that_are_missing(is_marked):
+    trace, lost = ecg(STEADY_S, 12), range(1150, 1500)
+    if is_marked:
+        text = "\n".join("!" if n in lost else f"{value:.3f}" for n, value in enumerate(trace))
+    else:
+        kept = np.delete(np.arange(len(trace)), lost)
+        text = "time (s),ecg\n" + lines("{},{:.3f}", kept / RATE_HZ, trace[kept])
+    heart = analyse_heart(saved(text), RATE_HZ if is_marked else None)
+    assert heart.rhythm.mean_bpm == pytest.approx(80, abs=0.1)
+    missing = [(s.start_s, s.end_s) for s in heart.stretches if s.flaw == "missing"]
+    assert missing == [pytest.approx((4.6, 6), abs=0.01)]
+
+
+@pytest.mark.parametrize("step_mv", [1.5, -3])
+def test_a_step_of_the_baseline_is_no_beat(step_mv):
+    trace = ecg(STEADY_S, 12)
+    trace[round(6.2 * RATE_HZ) :] += step_mv
+    assert find_beats(trace, RATE_HZ) / RATE_HZ == pytest.approx(STEADY_S, abs=0.01)
