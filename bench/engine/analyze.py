@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from bench.analysis.leads import matching
 from bench.analysis.measurements import cmrr, gains, spurious, stage_gains
 from bench.analysis.points import points_of
 from bench.analysis.scatter import without_spikes
@@ -170,7 +171,7 @@ def _measurements(response: Response, board: Board | None, readings: Readings) -
     fill(response, {f for n in new for f in (*n.at_hz, n.relative_to_hz) if f}, readings)
     # What is interpolated across any gap to meet the other mode serves the CMRR alone.
     own = [gain for chain in chains if readings.is_chain for gain in stage_gains(chain)]
-    found = [*own, *gains(response), *found]
+    found = [*own, *gains(response), *found, *(() if readings.records else matching(response))]
     align_modes(response, readings)
     return [*found, *cmrr(response), *(m for m in spurious(response) if m.value is not None)]
 

@@ -202,7 +202,9 @@ def _find_delimiter(lines: list[str]) -> str:
         return (
             len(cells) > 1
             and any(_NUMBER_LIKE.fullmatch(cell) for cell in cells)
-            and not (delimiter == "," and any(_TWO_NUMBERS.match(cell) for cell in cells))
+            and not (
+                delimiter == "," and any(_TWO_NUMBERS.match(c) and ":" not in c for c in cells)
+            )
             and not (delimiter in ("\t", SPACES) and _is_only_padded(line))
             and not (delimiter == "\t" and any(_TWO_FRACTIONS.match(cell) for cell in cells))
         )

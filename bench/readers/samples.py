@@ -137,12 +137,15 @@ def _find_numbers(head: Sheet) -> tuple[list[int], int]:
         if _is_numeric(_text_at(row, indices[0]))
         and all(_is_numeric(text) or is_blank(text) for text in (_text_at(row, n) for n in indices))
     )
-    while first and all(
-        _is_numeric(text) or _FAILED_SAMPLE.fullmatch(text)
-        for text in (_text_at(head.rows[first - 1], n) for n in indices)
-    ):
+    while first and _is_sample([_text_at(head.rows[first - 1], n) for n in indices]):
         first -= 1
     return indices, first
+
+
+def _is_sample(texts: list[str]) -> bool:
+    """With a slip in it, perhaps. A header may be 0,1,2, but has no fractions."""
+    are_numbers = [bool(_is_numeric(text) or _FAILED_SAMPLE.fullmatch(text)) for text in texts]
+    return all(are_numbers) or (are_numbers[0] and "." in texts[0] and sum(are_numbers) > 1)
 
 
 def _is_prose(rows: list[Row]) -> bool:

@@ -100,3 +100,15 @@ def test_a_waveform_of_leads_takes_none_of_them_for_the_input():
         analysed(dm="leads.csv")
     found = at_10_hz(analysed(dm="leads.csv", levels_vpp={Mode.DIFFERENTIAL: 0.001}))
     assert [found[node] for node in NODES] == pytest.approx(gains, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("v3", "failed"), [(505, set()), (420, {"stage_gain", "gain_match_percent"})]
+)
+def test_twelve_leads_are_judged_and_matched(v3, failed):
+    board = load_board("twelve_lead").model_copy(update={"netlist": None})  # so no diagnosis
+    path = table(LEADS, [*[500] * 8, v3, 500, 500, 500])
+    checks = checks_of(analysed(dm=path, board=board))
+    assert checks["gain_match_percent.v3"].value == pytest.approx(v3 / 5 - 100)
+    of_gain = (check for name, check in checks.items() if name.startswith(("stage", "gain")))
+    assert {c.name for c in of_gain if c.verdict == "FAIL"} == {f"{kind}.v3" for kind in failed}
