@@ -16,6 +16,7 @@ from bench.model.errors import InputError
 from bench.station.virtual.bench import simulators
 from benchmarks.faults import impatient_session
 from instruments.virtual.device import ScpiDevice
+from instruments.virtual.dwf.device import AnalogDiscovery
 
 
 def pairs():
@@ -26,6 +27,7 @@ def pairs():
     )
     hosts = {name: each.host_name for name, each in generators.items() if "host_name" in vars(each)}
     alone = cycle(sorted(generators.keys() - hosts.keys()))
+    hosts[AnalogDiscovery.name] = AnalogDiscovery.name
     return [*zip(sorted(scopes), alone, strict=False), *((s, g) for g, s in hosts.items())]
 
 
@@ -35,7 +37,7 @@ def outcome(**setup):
             record, _ = session.run(find_procedure("qualify"))
         except InputError as refusal:
             return f"refused | | {refusal}"
-    counts = Counter(check.verdict for check in record.checks)
+    counts = Counter(check.verdict for check in record.checks if check.verdict)
     checks = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
     return f"{record.verdict} | {record.bench_time_s:.0f} | {record.error or checks}"
 
