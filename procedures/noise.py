@@ -55,13 +55,17 @@ def _measure(run: Run, node: str, wave: Wave, gain: Any, band_hz: float) -> None
             return measured(name, nominal(volts / gain), bound="upper", note=note)
         return measured(name, volts / gain, note=note)
 
+    floor = measured("noise_floor_vrms", seen.floor_rms_v / gain, note="the scope's own")
+    densities = {"Measured, with the floor": seen.density, "The bench's floor": seen.floor_density}
+    if np.isfinite(run.highest_frequency_hz(node)):
+        floor = measured("noise_floor_vrms", 0.0, note="none: the converter is part of the board")
+        densities = {"Measured": seen.density}
     run.judge(
         referred("noise_vpp", seen.peak_to_peak_v),
         referred("noise_vrms", seen.rms_v),
-        measured("noise_floor_vrms", seen.floor_rms_v / gain, note="the scope's own"),
+        floor,
         measured("hum_vpp", seen.hum_vpp / gain, note="picked up by the board and its leads"),
     )
-    densities = {"Measured, with the floor": seen.density, "The bench's floor": seen.floor_density}
     grid_hz = np.geomspace(1 / DURATION_S, band_hz, 300)
     if design := run.predict(node, grid_hz):
         predicted_v = float(np.sqrt(np.trapezoid(design.noise_v_rthz**2, grid_hz)))

@@ -60,4 +60,4 @@ def _keeps_hitting_a_rail(volts: Floats, step_v: float) -> bool:
     bands = (volts.max() - volts) // (2 * _FLAT_STEPS * step_v)
     at_top = (bands == 0)[(bands == 0) | (bands > 1)]
     visits = np.count_nonzero(at_top[1:] & ~at_top[:-1])
-    return bool(visits >= _LEAST_VISITS and at_top.sum() > _PILE_UP * np.sum(bands == 1))
+    return bool(visits >= _LEAST_VISITS and at_top.sum() > _PILE_UP * (np.sum(bands == 1) + 4))

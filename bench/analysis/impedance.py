@@ -1,5 +1,7 @@
 """An input's impedance, from what a known impedance in series takes away."""
 
+import math
+
 from uncertainties import umath
 
 from bench.model.response import Gain
@@ -20,4 +22,12 @@ def input_impedance_ohm(direct: Gain, through: Gain, series_ohm: complex) -> tup
     lost, uncertainty = umath.hypot(along, across + 1e-15), max(standard(along), standard(across))
     if nominal(lost) < 4 * uncertainty:
         return abs(series_ohm) * nominal(ratio) / (nominal(lost) + 3 * uncertainty), True
-    return abs(series_ohm) * uncertain(1, _NETWORK_TOLERANCE) * ratio / lost, False
+    ohms = abs(series_ohm) * uncertain(1, _NETWORK_TOLERANCE) * ratio / lost
+    return ohms if has_phase else ohms * _if_resistive(nominal(ratio), series_ohm), False
+
+
+def _if_resistive(ratio: float, series_ohm: complex) -> Uncertain:
+    """Without phase, an input is taken for a resistor. Capacitance could undo this factor."""
+    cosine = series_ohm.real / abs(series_ohm)
+    factor = (ratio * cosine + math.sqrt(max(1 - ratio**2 * (1 - cosine**2), 0))) / (1 + ratio)
+    return uncertain(factor, (1 - factor) / 2)

@@ -27,6 +27,7 @@ from bench.model.uncertain import nominal, standard
 _MOST_PASSES = 4  # each shows smaller spikes and a truer clock
 _IN_STEP = 1e-3  # periods of the highest tone, over a whole record
 _RINGING_SHARE = 1.3  # of the settling time: a fine converter sees a spike for that long
+_JITTER_REACH = 0.7  # a normal spread's median size, in standard deviations
 _CLIPPED_SHARE = 0.005
 _LATENCY_S = 0.25
 
@@ -61,7 +62,9 @@ def estimate_stream(
     """Missing samples are NaN in `recording`."""
     raw = [trace.volts for trace in recording.traces.values()]
     tones_hz = np.array(conditions.played_hz)
-    found_s = find_interval_s(raw, conditions.played_hz, recording.interval_s, stream.reach)
+    found_s = None  # a gated tone lies on the hum, which would pull the clock its way
+    if stream.stop is None:
+        found_s = find_interval_s(raw, conditions.played_hz, recording.interval_s, stream.reach)
     traces = {node: replace(t, volts=filled(t.volts)) for node, t in recording.traces.items()}
     recording = Recording(found_s or recording.interval_s, traces, recording.channels)
     envelope = np.where(np.isfinite(raw).all(axis=0), 1.0, np.nan)
@@ -71,7 +74,7 @@ def estimate_stream(
     spike_count = 0
     for passes_left in reversed(range(_MOST_PASSES)):
         fits, mains_hz = _fit(recording, conditions, stream, envelope)
-        spikes = find_spikes([*traces.values()], [*fits.values()], recording.interval_s, False)
+        spikes = _find_spikes(recording, list(fits.values()), tones_hz, envelope == 1)
         ringing_s = _RINGING_SHARE * min(conditions.settling_s, 0.15)
         ringing = round(ringing_s / recording.interval_s) + stream.sinc_order
         is_spoilt = spoilt_by(spikes, ringing, len(envelope))
@@ -87,7 +90,7 @@ def estimate_stream(
     is_kept = np.isfinite(envelope)
     clipped = [n for n in traces if _is_clipped(recording, n, fits[n], is_kept, stream.rails_v)]
     timing = None
-    if whole := [fit for node, fit in fits.items() if node not in clipped]:
+    if stream.stop is None and (whole := [fits[node] for node in fits if node not in clipped]):
         residual_v, slope_v_s = _clearest(whole, tones_hz, recording.interval_s)
         timing = timing_of(residual_v, slope_v_s, is_clean, recording.interval_s)
     lost = (timing or Timing(stream.timing_s)).loss
@@ -178,9 +181,29 @@ def _is_clipped(
 def _clearest(fits: list[Fit], tones_hz: Floats, interval_s: float) -> tuple[Floats, Floats]:
     """The residual and the tones' slope in one channel. All share a clock, so it speaks for all."""
     fit = max(fits, key=lambda each: each.tones_v.std() / (each.residual_v.std() + 1e-30))
-    phasors_v = np.array([tone.phasor_v * tone.is_resolved for tone in fit.tones])
-    turns = _turns(tones_hz, len(fit.residual_v), interval_s)
-    return fit.residual_v, (turns @ (2j * np.pi * tones_hz * phasors_v)).real
+    return fit.residual_v, _slopes_v_s([fit], tones_hz, interval_s)[0]
+
+
+def _slopes_v_s(fits: list[Fit], tones_hz: Floats, interval_s: float) -> Floats:
+    phasors_v = np.array([[tone.phasor_v * tone.is_resolved for tone in fit.tones] for fit in fits])
+    turns = _turns(tones_hz, len(fits[0].residual_v), interval_s)
+    return np.asarray(((2j * np.pi * tones_hz * phasors_v) @ turns.T).real)
+
+
+def _find_spikes(
+    recording: Recording, fits: list[Fit], tones_hz: Floats, is_kept: NDArray[np.bool_]
+) -> list[slice]:
+    """Jitter is largest where the signal is steep, and must not pass for spikes there."""
+    interval_s = recording.interval_s
+    timing = timing_of(*_clearest(fits, tones_hz, interval_s), is_kept, interval_s)
+    if timing and timing.rms_s:
+        blurs_v = _JITTER_REACH * timing.rms_s * abs(_slopes_v_s(fits, tones_hz, interval_s))
+        typical_v = [np.median(abs(fit.residual_v)) for fit in fits]
+        fits = [
+            replace(fit, residual_v=fit.residual_v * usual_v / np.maximum(blur_v, usual_v + 1e-30))
+            for fit, blur_v, usual_v in zip(fits, blurs_v, typical_v, strict=True)
+        ]
+    return find_spikes(list(recording.traces.values()), fits, interval_s, False)
 
 
 def _gains(

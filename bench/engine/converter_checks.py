@@ -42,6 +42,12 @@ def judge_converter(run: Run, analyser: GainAnalyser, results: Results) -> None:
                 f"The board takes {note}, far from converter.rate_hz. The gains allow for that."
             )
     results.warnings += _losses(stream)
+    if clipped := [
+        node for nodes in analyser.clipped.values() for node in nodes if node in streamed
+    ]:
+        results.warnings.append(
+            f"It may be the converter's range that {clipped[0]} runs out of. Lower the level."
+        )
     if streamed:
         results.notes.append(_NO_PHASE.format(", ".join(streamed)))
     if not station.has_scope:
