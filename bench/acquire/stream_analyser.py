@@ -147,10 +147,12 @@ class StreamAnalyser(GainAnalyser):
                 self.stream.timing = max(self.stream.timing, timing)
             has_slipped = timing and timing.has_slips and timing.loss(top_hz) > 1e-3
             is_moving = not (stimulus.gated or all(map(is_steady, estimate.fits.values())))
+            # One tone cannot tell how long a gap is.
+            is_doubtful = is_moving or (estimate.gap_count and len(stimulus.tones_v) == 1)
             if self._is_leaving_a_rail(estimate):
                 self.clock.sleep(self.design.slowest_s)
                 taken = taken[: -1 if attempt < _ATTEMPTS else None]
-            elif not (has_slipped or (is_moving and attempt == 1 and not estimate.clipped)):
+            elif not (has_slipped or (is_doubtful and attempt == 1 and not estimate.clipped)):
                 break
         best = min(reversed(taken), key=lambda each: (each[0].timing or self.stream.timing).rms_s)
         timing = best[0].timing or self.stream.timing
@@ -161,6 +163,7 @@ class StreamAnalyser(GainAnalyser):
                 f"too far for {top_hz:g} Hz. Pace them by a timer, raise the baud rate, or lower "
                 "the board's frequencies."
             )
+        self.stream.gap_count += best[0].gap_count
         if best[0].is_locked and any(self.design.board.is_driven(n, mode) for n in nodes):
             self._note_rate(best[0])
         return best
@@ -242,7 +245,9 @@ class StreamAnalyser(GainAnalyser):
         )
         share = math.sqrt(3) / (math.pi * duration_s * sharpness)
         slip = (estimate.timing.rms_s if estimate.timing else 0) / duration_s
-        self.stream.rate_hz = rate_hz * uncertain(1, math.hypot(share, slip, _GENERATOR_CLOCK))
+        self.stream.rates_hz.append(
+            rate_hz * uncertain(1, math.hypot(share, slip, _GENERATOR_CLOCK))
+        )
 
     def _check_shape(self, mode: Mode, estimate: StreamEstimate) -> None:
         """Without a scope, only the board can show that another waveform is playing."""

@@ -10,7 +10,7 @@ from bench.analysis.stream_clock import Timing
 from bench.config.converter import ConverterSection
 from bench.model.arrays import Floats
 from bench.model.capture import Recording
-from bench.model.uncertain import Uncertain
+from bench.model.uncertain import Uncertain, nominal, uncertain
 from instruments.errors import CaptureError, InstrumentError
 from instruments.roles import Range, StreamSettings, Trace
 
@@ -23,16 +23,26 @@ _ARRIVAL_S = 0.2  # how unevenly samples may reach the computer
 class StreamRecorder:
     def __init__(self, instruments: StationInstruments, section: ConverterSection) -> None:
         self.section, self._converter = section, instruments.converter
-        self.rate_hz: Uncertain | None = None  # once a tone has shown it
+        self.rates_hz: list[Uncertain] = []  # as each record's tones have shown it
         self.arrival_rate_hz = section.rate_hz  # of the last record
         self.timing = Timing()  # the worst so far
         self.missing_count = self.lead_off_count = 0  # in all records
+        self.gap_count = 0  # where samples were lost without a trace
         self._has_sign = False
         self._missing_now = self._lead_off_now = 0
         timeout_s = instruments.station.timeout_s
         self._converter.prepare(
             StreamSettings(section.rate_hz, timeout_s, section.baud, section.board, section.options)
         )
+
+    @property
+    def rate_hz(self) -> Uncertain | None:
+        """The middle one, as unsure as they differ. A lost sample can make one of them too low."""
+        if not self.rates_hz:
+            return None
+        middle_hz = sorted(self.rates_hz, key=nominal)[len(self.rates_hz) // 2]
+        apart_hz = [abs(nominal(each - middle_hz)) for each in self.rates_hz]
+        return middle_hz + uncertain(0, float(np.median(apart_hz)))
 
     def start(self) -> None:
         self._converter.start()

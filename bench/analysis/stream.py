@@ -14,7 +14,15 @@ from bench.analysis.clipping import is_clipped
 from bench.analysis.estimate import Conditions, Estimate, gain_between
 from bench.analysis.spikes import find_spikes, spoilt_by
 from bench.analysis.spurious import Spurs
-from bench.analysis.stream_clock import Timing, clock_drift, filled, find_interval_s, timing_of
+from bench.analysis.stream_clock import (
+    Timing,
+    clock_drift,
+    filled,
+    find_interval_s,
+    jitter_of,
+    slips_of,
+)
+from bench.analysis.stream_gaps import BEYOND_CHANCE, find_gap, with_gap
 from bench.analysis.stream_hum import HumLines, passed
 from bench.analysis.tones import Fit, Tone, ToneModel
 from bench.model.arrays import Floats
@@ -24,6 +32,7 @@ from bench.model.mode import Mode
 from bench.model.response import Gain, Response
 from bench.model.uncertain import nominal, standard
 
+_MOST_GAPS, _LEAST_KEPT = 8, 0.8
 _MOST_PASSES = 4  # each shows smaller spikes and a truer clock
 _IN_STEP = 1e-3  # periods of the highest tone, over a whole record
 _RINGING_SHARE = 1.3  # of the settling time: a fine converter sees a spike for that long
@@ -50,6 +59,7 @@ class StreamEstimate(Estimate):
 
     is_locked: bool  # the tones showed the clock
     timing: Timing | None  # None where the tones are too faint to show it
+    gap_count: int = 0  # of the gaps that the fit found and closed
 
     def beside_gains(self, mode: Mode, spurs: dict[str, Spurs]) -> Response:
         """The level at a converter's input says little of the node's."""
@@ -59,7 +69,27 @@ class StreamEstimate(Estimate):
 def estimate_stream(
     recording: Recording, conditions: Conditions, stream: StreamConditions
 ) -> StreamEstimate:
-    """Missing samples are NaN in `recording`."""
+    """Missing samples are NaN in `recording`. Those that left no trace are looked for."""
+    best = _estimate(recording, conditions, stream)
+    for gap_count in range(1, _MOST_GAPS + 1) if stream.stop is None else ():
+        node = max(best.gains, key=lambda each: _clarity(best.fits[each]))
+        fit, interval_s = best.fits[node], best.recording.interval_s
+        if best.clipped or not (
+            gap := find_gap(fit, conditions.played_hz, best.is_kept, interval_s)
+        ):
+            break
+        trial = _estimate(recording := with_gap(recording, gap), conditions, stream)
+        before, after = (each.fits[node].residual_v[each.is_kept].var() for each in (best, trial))
+        is_better = (before / after - 1) * trial.is_kept.sum() > BEYOND_CHANCE / 2
+        if not is_better or trial.is_kept.mean() < _LEAST_KEPT * best.is_kept.mean():
+            break
+        best = replace(trial, gap_count=gap_count)
+    return best
+
+
+def _estimate(
+    recording: Recording, conditions: Conditions, stream: StreamConditions
+) -> StreamEstimate:
     raw = [trace.volts for trace in recording.traces.values()]
     tones_hz = np.array(conditions.played_hz)
     found_s = None  # a gated tone lies on the hum, which would pull the clock its way
@@ -92,7 +122,9 @@ def estimate_stream(
     timing = None
     if stream.stop is None and (whole := [fits[node] for node in fits if node not in clipped]):
         residual_v, slope_v_s = _clearest(whole, tones_hz, recording.interval_s)
-        timing = timing_of(residual_v, slope_v_s, is_clean, recording.interval_s)
+        timing = jitter_of(residual_v, slope_v_s, is_clean, recording.interval_s)
+        if slips := slips_of(max(whole, key=_clarity), conditions.played_hz, recording.interval_s):
+            timing = Timing(max(slips.rms_s, timing.rms_s if timing else 0), has_slips=True)
     lost = (timing or Timing(stream.timing_s)).loss
     shares = passed(tones_hz, recording.interval_s, stream.sinc_order)
     fed = [
@@ -180,8 +212,12 @@ def _is_clipped(
 
 def _clearest(fits: list[Fit], tones_hz: Floats, interval_s: float) -> tuple[Floats, Floats]:
     """The residual and the tones' slope in one channel. All share a clock, so it speaks for all."""
-    fit = max(fits, key=lambda each: each.tones_v.std() / (each.residual_v.std() + 1e-30))
+    fit = max(fits, key=_clarity)
     return fit.residual_v, _slopes_v_s([fit], tones_hz, interval_s)[0]
+
+
+def _clarity(fit: Fit) -> float:
+    return float(fit.tones_v.std() / (fit.residual_v.std() + 1e-30))
 
 
 def _slopes_v_s(fits: list[Fit], tones_hz: Floats, interval_s: float) -> Floats:
@@ -195,7 +231,7 @@ def _find_spikes(
 ) -> list[slice]:
     """Jitter is largest where the signal is steep, and must not pass for spikes there."""
     interval_s = recording.interval_s
-    timing = timing_of(*_clearest(fits, tones_hz, interval_s), is_kept, interval_s)
+    timing = jitter_of(*_clearest(fits, tones_hz, interval_s), is_kept, interval_s)
     if timing and timing.rms_s:
         blurs_v = _JITTER_REACH * timing.rms_s * abs(_slopes_v_s(fits, tones_hz, interval_s))
         typical_v = [np.median(abs(fit.residual_v)) for fit in fits]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bench.analysis.tones import Fit
 from bench.model.arrays import Floats
 
 _PADDING = 32
@@ -15,8 +16,10 @@ _LEAST_PERIODS = 6.0
 _SIGNIFICANT = 5.0
 _LEAST_STEP_RAD = 0.1
 _DISTORTION = 0.01  # this much may pass for jitter
-_BLOCKS = 12
-_SLIP_SAMPLES = 0.45
+_SKIRT = 8  # half bins to each side of a tone
+_BEYOND_SKIRTS = 1.5  # times the power within them
+_CLEAR_POWER = 60.0
+_SLIP_SAMPLES = 0.1
 
 
 class Timing(NamedTuple):
@@ -76,7 +79,7 @@ def clock_drift(
     return float(residual_v[is_kept] @ by_drift_v / (by_drift_v @ by_drift_v + 1e-300))
 
 
-def timing_of(
+def jitter_of(
     residual_v: Floats, slope_v_s: Floats, is_kept: NDArray[np.bool_], interval_s: float
 ) -> Timing | None:
     """A sample that is late is wrong by the signal's slope. None where the tones are too faint or
@@ -92,8 +95,30 @@ def timing_of(
     square_u_s2 = float(np.std(rest_v**2 - square_s2 * steepness)) / math.sqrt(size)
     if square_s2 < max(_SIGNIFICANT * square_u_s2, (_DISTORTION * interval_s / step_rad) ** 2):
         return Timing() if square_u_s2 < (0.03 * interval_s) ** 2 else None
-    blocks = zip(np.array_split(rest_v, _BLOCKS), np.array_split(slopes, _BLOCKS), strict=True)
-    delays_s = np.array([rest @ slope / (slope @ slope + 1e-300) for rest, slope in blocks])
-    is_stepped = np.ptp(delays_s) > _SLIP_SAMPLES * interval_s or delays_s.var() > square_s2 / 2
-    has_slips = is_stepped and np.ptp(delays_s) > 0.2 * interval_s
-    return Timing(math.sqrt(max(square_s2, float(delays_s.var()))), bool(has_slips))
+    return Timing(math.sqrt(square_s2))
+
+
+def slips_of(fit: Fit, tones_hz: Sequence[float], interval_s: float) -> Timing | None:
+    """Samples that go missing unannounced move power from each tone to both sides of it.
+
+    Hum and 1/f noise lie to one side only. None unless most of the clear tones show it.
+    """
+    count = len(fit.residual_v)
+    power = abs(np.fft.rfft(fit.residual_v, 2 * count) * 2 / count) ** 2
+    shown: list[tuple[float, float]] = []
+    for frequency_hz, tone in zip(tones_hz, fit.tones, strict=True):
+        place = round(2 * frequency_hz * count * interval_s)
+        if not 2 * _LEAST_PERIODS < place < len(power) - _SKIRT:
+            continue
+        around = power[max(place - 12 * _SKIRT, 0) : place + 12 * _SKIRT]
+        noise = float(np.quantile(around, 0.3)) / -math.log(0.7)
+        sides = power[place - _SKIRT : place].sum(), power[place + 1 : place + 1 + _SKIRT].sum()
+        skirts, own = float(min(sides)), abs(tone.phasor_v) ** 2
+        if own + skirts > _CLEAR_POWER * noise:
+            is_seen = skirts > _SIGNIFICANT * _SKIRT * noise
+            shown.append((frequency_hz, is_seen * _BEYOND_SKIRTS * skirts / (own + skirts)))
+    highest = shown[len(shown) // 2 :]
+    if 2 * sum(share > 0 for _, share in highest) <= len(highest):
+        return None
+    rms_s = float(np.median([math.sqrt(share) / (2 * math.pi * f) for f, share in highest]))
+    return Timing(rms_s, True) if rms_s > _SLIP_SAMPLES * interval_s else None

@@ -79,10 +79,15 @@ def _losses(stream: StreamRecorder) -> Iterator[str]:
             f"{stream.missing_count} of the board's samples were lost"
             f"{lead_off if stream.lead_off_count else ''}. The fits left their places empty."
         )
+    if stream.gap_count:
+        yield (
+            f"In {stream.gap_count} place(s), samples were lost without a trace. The fits found "
+            "those places, and left them empty. Check the cable, or raise the baud rate."
+        )
     if stream.timing.has_slips:
         yield (
-            "Some of the board's samples were lost without a trace. Such a record was taken again, "
-            "or its uncertainty allows for them. Raise the baud rate, or print less."
+            "The board lost samples in places that could not be found, or its clock wavers. Such a "
+            "record was taken again, or its uncertainty allows for that."
         )
     elif stream.timing.rms_s > 0.01 / stream.section.rate_hz:
         yield (

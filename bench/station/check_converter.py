@@ -26,6 +26,6 @@ def prove_converter(analyser: GainAnalyser, can_switch: bool) -> tuple[Outcome, 
     rate_hz = nominal(stream.rate_hz)
     error = rate_hz / stream.section.rate_hz - 1
     seen = f"It takes {rate_hz:.5g} samples a second, {error:+.1%} from converter.rate_hz."
-    if stream.missing_count or stream.timing.has_slips:
+    if stream.missing_count or stream.gap_count or stream.timing.has_slips:
         return "unproven", f"{seen} Some were lost. Check its cable, or raise the baud rate."
     return "ok", seen
