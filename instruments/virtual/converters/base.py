@@ -14,6 +14,7 @@ Inputs = Callable[[float, float, int], Floats]  # from a time, at an interval, t
 
 _BLOCK_S = 0.05  # samples reach the computer in blocks, as over USB
 _LATENCY_S = 0.035
+_BUFFERED_S = 1.5  # what is older has been lost to a full buffer
 _OVERSAMPLING = 32
 
 
@@ -61,7 +62,10 @@ class VirtualConverter(Device):
     def due(self) -> bytes:
         count, sent = max(round(_BLOCK_S / self._interval_s), 4), []
         block_s, random = count * self._interval_s, self.dut.random
-        while self._next_s is not None and self._next_s + block_s + _LATENCY_S < self.clock.now_s():
+        last_start_s = self.clock.now_s() - _LATENCY_S - block_s
+        if self._next_s is not None and last_start_s - self._next_s > _BUFFERED_S:
+            self.stream_from(last_start_s - block_s)
+        while self._next_s is not None and self._next_s < last_start_s:
             for counts in self._counts(self._volts(self._next_s, count)).T:
                 encoded = self.encode(counts)
                 sent.append(encoded if random.random() >= self.setup.lost_share else b"")
