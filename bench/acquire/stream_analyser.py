@@ -277,14 +277,14 @@ def _needed_s(mode: Mode, estimate: StreamEstimate, duration_s: float) -> float:
         for index, (tone, is_clear) in enumerate(zip(fed, conditions.is_clear, strict=True))
         if is_clear and abs(tone.phasor_v) > 0.45 * strongest_v
     ]
-    shares = [
-        tone.radial_u_v / abs(tone.phasor_v)
-        for node in estimate.gains
-        if node not in estimate.clipped
-        for tone in (estimate.fits[node].tones[index] for index in strong)
-        if tone.is_resolved
-    ]
+    whole = [node for node in estimate.gains if node not in estimate.clipped]
+    tones = [estimate.fits[node].tones[index] for node in whole for index in strong]
+    if not any(tone.is_resolved for tone in tones):
+        return duration_s
+    shares = [tone.radial_u_v / (abs(tone.phasor_v) + 1e-30) for tone in tones]
     aim, longest_s = _DIFFERENTIAL_NOISE, _LONGEST_DIFFERENTIAL_S
     if mode.is_common:
         aim, longest_s = _COMMON_MODE_NOISE, _LONGEST_COMMON_MODE_S
-    return min(duration_s * (max(shares, default=0) / aim) ** 2, longest_s / (1 + is_sine))
+    # In a single period, the lowest tone is hard to tell from a settling level.
+    longest_s = max(longest_s / (1 + is_sine), 2 / min(conditions.tones_hz))
+    return min(duration_s * (max(shares) / aim) ** 2, longest_s)

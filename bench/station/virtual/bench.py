@@ -158,7 +158,7 @@ class VirtualBench:
         last_relay = max(all_relays([*map(tuple, self._relays.values()), tuple(self._selector)]))
         self._switch_name = self.setup.switch
         if self._switch_name == "lcus" and last_relay > _MOST_LCUS_RELAYS:
-            self._switch_name = "scpi_route"
+            self._switch_name = "scpi"
         simulator = simulators("switches").get(self._switch_name)
         self._probe_relays: dict[str, list[int]] = {}
         by_channel: dict[int, dict[str, list[int]]] = {}
