@@ -35,6 +35,7 @@ EIGHT = Path(__file__).parents[1] / "examples/boards/eight_channel.toml"
 UNTIDY_BENCH = Setup(hum=UNTIDY_HUM, untidiness=UNTIDY)
 FINE = replace(ADS1299, driver="serial_text", clock_error=0.02)
 ARDUINO = ConverterSetup(rate_hz=500, bits=10, span_v=5, clock_error=-0.03, noise_vrms=2e-3)
+SCOPES = ("rigol_dho", "rigol_ds1000z", "none")  # 12 bits, 8 bits, and the generator's word
 LEADS = ["i", "ii", "iii", "avr", "avl", "avf", *(f"v{n}" for n in range(1, 7))]
 
 
@@ -64,7 +65,7 @@ def errors(record: Record, simulation: Simulation) -> tuple[list[float], list[fl
 
 
 def accuracy(board: Board, converter: ConverterSetup, count: int) -> None:
-    for scope in ("none", "rigol_ds1000z"):
+    for scope in SCOPES:
         found: list[list[float]] = [[], [], []]
         times_s, verdicts = [], []
         for seed in range(1, count + 1):

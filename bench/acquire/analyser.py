@@ -225,7 +225,8 @@ class GainAnalyser:
             remains_vpp=self.source.abilities.min_amplitude_vpp if stimulus.gated else None,
             detuning=stimulus.detuning,
             steps_hz=stimulus.steps_hz,
-            seeks_spurs=stimulus.seeks_spurs,
+            # Side by side, no lead is the source of another's spikes.
+            seeks_spurs=stimulus.seeks_spurs and not (mode.is_common and self.design.board.leads),
             sets_spikes_aside=True,
             crosstalk=CROSSTALK,
             hum_v=stimulus.hum_v,

@@ -185,6 +185,7 @@ class StreamAnalyser(GainAnalyser):
             tones_hz=list(stimulus.tones_v),
             mains_hz=self.mains_hz,
             tails_s=self.design.transients_s,
+            rings=self.design.rings,
             scales={STIMULUS: fed.scale},
             settling_s=settling_s,
             remains_vpp=self.source.abilities.min_amplitude_vpp if stimulus.gated else None,
@@ -271,11 +272,11 @@ def _is_near_hum(frequency_hz: float, mains_hz: float) -> bool:
 def _needed_s(mode: Mode, estimate: StreamEstimate, duration_s: float) -> float:
     """How long a record brings the strong tones' noise down to its aim. Silence gets no more."""
     conditions, fed = estimate.conditions, estimate.fits[STIMULUS].tones
-    is_sine, strongest_v = len(fed) == 1, max(abs(tone.phasor_v) for tone in fed)
+    is_sine, strong_v = len(fed) == 1, np.quantile([abs(tone.phasor_v) for tone in fed], 0.9)
     strong = [
         index
         for index, (tone, is_clear) in enumerate(zip(fed, conditions.is_clear, strict=True))
-        if is_clear and abs(tone.phasor_v) > 0.45 * strongest_v
+        if is_clear and abs(tone.phasor_v) > 0.45 * strong_v
     ]
     whole = [node for node in estimate.gains if node not in estimate.clipped]
     tones = [estimate.fits[node].tones[index] for node in whole for index in strong]

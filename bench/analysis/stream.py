@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bench.analysis.clipping import is_clipped
 from bench.analysis.estimate import Conditions, Estimate, gain_between
-from bench.analysis.spikes import find_spikes, spoilt_by
+from bench.analysis.spikes import areas_v_s, find_spikes, spoilt_by
 from bench.analysis.spurious import Spurs
 from bench.analysis.stream_clock import (
     Timing,
@@ -39,6 +39,8 @@ _RINGING_SHARE = 1.3  # of the settling time: a fine converter sees a spike for 
 _JITTER_REACH = 0.7  # a normal spread's median size, in standard deviations
 _CLIPPED_SHARE = 0.005
 _LATENCY_S = 0.25
+
+Areas = dict[str, dict[int, float]]  # of the spikes, by node and first sample
 
 
 class StreamConditions(NamedTuple):
@@ -102,8 +104,9 @@ def _estimate(
         envelope = _gated(envelope, stream, conditions, recording.interval_s)
 
     spike_count = 0
+    areas: Areas = {node: {} for node in traces}
     for passes_left in reversed(range(_MOST_PASSES)):
-        fits, mains_hz = _fit(recording, conditions, stream, envelope)
+        fits, mains_hz = _fit(recording, conditions, stream, envelope, areas)
         spikes = _find_spikes(recording, list(fits.values()), tones_hz, envelope == 1)
         ringing_s = _RINGING_SHARE * min(conditions.settling_s, 0.15)
         ringing = round(ringing_s / recording.interval_s) + stream.sinc_order
@@ -114,6 +117,8 @@ def _estimate(
         is_in_step = abs(drift) * tones_hz.max() * len(envelope) * recording.interval_s < _IN_STEP
         if not passes_left or (is_in_step and not spikes):
             break
+        for node, fit in fits.items():
+            areas[node] = areas_v_s(fit, is_spoilt, recording.interval_s) | areas[node]
         envelope, spike_count = np.where(is_spoilt, np.nan, envelope), spike_count or len(spikes)
         recording = replace(recording, interval_s=recording.interval_s * (1 + drift))
 
@@ -154,21 +159,32 @@ def _estimate(
 
 
 def _fit(
-    recording: Recording, conditions: Conditions, stream: StreamConditions, envelope: Floats
+    recording: Recording,
+    conditions: Conditions,
+    stream: StreamConditions,
+    envelope: Floats,
+    areas: Areas,
 ) -> tuple[dict[str, Fit], float]:
     """Each node's fit, and the frequency of the mains."""
     traces, interval_s, tones_hz = recording.traces, recording.interval_s, conditions.played_hz
-    model = ToneModel(len(envelope), interval_s, tones_hz, envelope)
-    model.lock_to_mains([trace.volts for trace in traces.values()], conditions.mains_hz)
+    model = ToneModel(len(envelope), interval_s, tones_hz, envelope, conditions.rings)
+    model.lock_to_mains(
+        [trace.volts for trace in traces.values()], conditions.mains_hz, stream.stop is not None
+    )
     mains_hz = model.mains_hz or conditions.mains_hz
     if stream.stop is not None:  # the tone's stopping tells it from the hum
         fits = {n: model.fit(t.volts, t.step_v, conditions.tails_s) for n, t in traces.items()}
         return fits, mains_hz
     hum = HumLines(mains_hz, tones_hz, len(envelope), interval_s, stream.sinc_order)
-    model = ToneModel(len(envelope), interval_s, [*tones_hz, *hum.lines_hz], envelope)
+    model = ToneModel(
+        len(envelope), interval_s, [*tones_hz, *hum.lines_hz], envelope, conditions.rings
+    )
+    largest_v_s = {node: max(map(abs, own.values()), default=0.0) for node, own in areas.items()}
+    if any(largest_v_s.values()):
+        model.leave_out(np.isnan(envelope), areas[max(largest_v_s, key=largest_v_s.__getitem__)])
     turns, fits = _turns(tones_hz, len(envelope), interval_s), {}
     for node, trace in traces.items():
-        fit = model.fit(trace.volts, trace.step_v, conditions.tails_s)
+        fit = model.fit(trace.volts, trace.step_v, conditions.tails_s, largest_v_s[node])
         own, lines = fit.tones[: len(tones_hz)], fit.tones[len(tones_hz) :]
         hum_v = hum.on_tones_v(np.array([line.phasor_v for line in lines]))
         hum_v = np.maximum(hum_v, conditions.hum_v.get(node, 0))

@@ -27,7 +27,7 @@ from instruments.virtual.supplies.base import Load
 from instruments.virtual.vxi11 import Vxi11Conversation
 
 NO_SCOPE = "none"
-_MOST_LCUS_RELAYS = 32
+_MOST_USB_RELAYS = 32
 
 
 class SetupError(ValueError):
@@ -157,7 +157,8 @@ class VirtualBench:
         self._relays, self._selector = relays_for(len(self.rig.fixture.inputs))
         last_relay = max(all_relays([*map(tuple, self._relays.values()), tuple(self._selector)]))
         self._switch_name = self.setup.switch
-        if self._switch_name == "lcus" and last_relay > _MOST_LCUS_RELAYS:
+        needed = last_relay + len(nodes) * self.setup.probe_relays
+        if self._switch_name in ("lcus", "numato") and needed > _MOST_USB_RELAYS:
             self._switch_name = "scpi"
         simulator = simulators("switches").get(self._switch_name)
         self._probe_relays: dict[str, list[int]] = {}
@@ -257,8 +258,8 @@ class VirtualBench:
             return {}
 
         def numbered(patterns: Mapping[str, list[int]]) -> dict[str, list[int]]:
-            shift = switch.first_relay - 1
-            return {str(name): [n + shift for n in relays] for name, relays in patterns.items()}
+            own = getattr(switch, "relay_numbers", range(switch.first_relay, 100))
+            return {str(name): [own[n - 1] for n in relays] for name, relays in patterns.items()}
 
         port = self._resource(switch, self.setup.vxi11 and isinstance(switch, ScpiDevice))
         keys: dict[str, Any] = {"port": port, "relays": numbered(self._relays)}

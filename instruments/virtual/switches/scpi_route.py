@@ -1,4 +1,4 @@
-"""A 34970A with a 20-channel actuator module in its first slot."""
+"""A 34970A with a 20-channel actuator module in each of its three slots."""
 
 import re
 
@@ -6,7 +6,7 @@ from instruments.virtual.device import SERIAL, ScpiDevice, ScpiError, command
 from instruments.virtual.dut import DeviceUnderTest
 from instruments.virtual.switches.base import Contacts
 
-_CHANNELS = range(101, 121)
+_CHANNELS = [slot + number for slot in (100, 200, 300) for number in range(1, 21)]
 _RELAY_S = 0.008
 
 
@@ -14,7 +14,7 @@ class Virtual34970A(ScpiDevice):
     name = "scpi"
     identity = f"HEWLETT-PACKARD,34970A,{SERIAL},13-2-2"
     no_error = '+0,"No error"'
-    first_relay = _CHANNELS[0]
+    first_relay, relay_numbers = _CHANNELS[0], _CHANNELS
 
     def __init__(self, dut: DeviceUnderTest, contacts: Contacts) -> None:
         super().__init__(dut)
@@ -45,7 +45,7 @@ class Virtual34970A(ScpiDevice):
         for channel in channels:
             self.clock.sleep(_RELAY_S)
             (self._commanded.add if closed else self._commanded.discard)(channel)
-            self.contacts.move(channel - self.first_relay + 1, closed)
+            self.contacts.move(_CHANNELS.index(channel) + 1, closed)
 
 
 def _channel_list(text: str) -> list[int]:
