@@ -8,9 +8,9 @@ from dataclasses import replace
 from bench.model.board import STIMULUS
 from bench.readers.cells import CellReader, phasor_in
 from bench.readers.derived import with_derived
-from bench.readers.headings import Role, is_aside, says_output, split_unit
+from bench.readers.headings import Role, is_aside, mode_in, says_output, split_unit
 from bench.readers.lead_columns import is_lead, with_bare_gains, with_chest_leads
-from bench.readers.numbers import is_unit, parse_unit
+from bench.readers.numbers import is_blank, is_unit, parse_unit
 from bench.readers.partners import check_phases, placed_phase
 from bench.readers.questions import Option, Question, one_of
 from bench.readers.readings import (
@@ -117,6 +117,8 @@ def _settled(table: Table, column: Column, choices: Choices) -> Column:
 def _by_form(table: Table, column: Column) -> Column:
     """A ratio is read as an output where its cells are complex, and else as a gain."""
     heading = column.heading
+    if heading.role is Role.MODE and not column.cell.meaning:
+        return _unless_of_circuits(table, column)
     if heading.part or not (heading.role is Role.GAIN or heading.is_ratio):
         return column
     first = next((text for _, row in table.rows if (text := at(row, column.index).text)), "")
@@ -127,6 +129,15 @@ def _by_form(table: Table, column: Column) -> Column:
         if heading.role is Role.OUTPUT and not column.cell.meaning
         else column
     )
+
+
+def _unless_of_circuits(table: Table, column: Column) -> Column:
+    """Under `Type` or `Configuration` may stand the names of circuits, which are kept apart."""
+    texts = {text for text in _texts(table, column) if not is_blank(text)}
+    has_modes = any(mode_in(text) or text.lower() in ("d", "c") for text in texts)
+    if has_modes or not texts or re.search("(?i)mode|[dc]m", column.cell.text):
+        return column
+    return replace(column, heading=replace(column.heading, role=Role.TRIAL))
 
 
 def _amplitude(table: Table, column: Column, cells: CellReader, choices: Choices) -> Column:
@@ -167,13 +178,21 @@ def _unless_displaced(table: Table, column: Column) -> Column:
             Role.INPUT: (Role.INPUT,),
         }.get(given.role, (given.role,))
         is_same_place = given.mode == own.mode and given.label in ("", own.label)
-        if own.role in rivals and own.role is not Role.OTHER and is_same_place:
+        # Beside the one output that the user named, the gains of other nodes are not meant.
+        is_other_gain = given.role is Role.OUTPUT and own.role is Role.GAIN and not given.label
+        is_rival = own.role in rivals or (is_other_gain and own.label)
+        if is_rival and own.role is not Role.OTHER and is_same_place:
             return column.unused()
     return column
 
 
 def _unless_redundant(table: Table, column: Column) -> Column:
-    """A node beside its ratio to the input adds nothing, and nor does a column's exact copy."""
+    """A node beside its ratio to the input adds nothing, nor does a copy or an empty column."""
+    own = column.heading
+    if own.role in (Role.INPUT, Role.OUTPUT) and not any(_texts(table, column)):
+        alike = (c for c in table.having(own.role) if replace(c.heading, unit=own.unit) == own)
+        if any(any(_texts(table, other)) for other in alike):
+            return column.unused()
     for other in table.having(Role.OUTPUT) if column.heading.role is Role.OUTPUT else ():
         if column.heading.is_ratio:
             is_alike = other.index < column.index and other.heading == column.heading

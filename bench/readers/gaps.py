@@ -73,6 +73,7 @@ def even_out(
     channels: dict[str, Floats],
     cautions: list[str],
     gaps_s: list[tuple[float, float]] | None = None,
+    is_simulated: bool = False,
 ) -> float:
     """The sample interval. Channels with uneven times, as a simulator's, are resampled.
 
@@ -92,10 +93,11 @@ def even_out(
     rounding_s = 5e-6 * min(max(abs(times_s[0]), abs(times_s[-1])), 10 * np.ptp(times_s))
     if abs(times_s - even_s).max() <= max(0.45 * interval_s, rounding_s):
         return float(interval_s)
-    times_s = _spread_out(times_s)
+    times_s = times_s if is_simulated else _spread_out(times_s)
     steps_s = np.diff(times_s)
-    is_gap = steps_s > _WIDEST_GAP * interval_s
-    if gaps_s is not None:
+    # A simulator takes a long step where a straight line will do.
+    is_gap = steps_s > (np.inf if is_simulated else _WIDEST_GAP * interval_s)
+    if gaps_s is not None and not is_simulated:
         is_gap = steps_s > max(LONGEST_BRIDGED_S, 10 * np.percentile(steps_s, 90))
     if is_gap.any() and (gaps_s is None or steps_s[is_gap].sum() > 0.9 * np.ptp(times_s)):
         raise InputError(

@@ -82,6 +82,7 @@ _COMPOUNDS = {
     r"uвых ?/ ?uвх|(?<![a-z])s_?21(?!\d)": " gain ",  # noqa: RUF001
     r"(?<![a-z])(in|out)(v(?:pp|rms))\b": r"\1 \2",
     r"(?<![a-z])arg ?\(\w{1,2}\)": "phase",
+    r"(?<![a-z])v_?o(?:ut)?[_ ]?v_?in?\b": " gain ",
     r"v/v": " ratio ",
     r"v?_?out(?:put)? ?/ ?v?_?in(?:put)?\b": " gain ",
     r"(?<![a-z])([agv])_?(dm|cm|diff)(?![a-z])": r"\1 \2",

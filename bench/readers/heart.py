@@ -187,6 +187,7 @@ def _check_rate(waveform: Waveform, path: Path) -> None:
     duration_s = len(next(iter(waveform.channels.values()))) / rate_hz
     if rate_hz < _SLOWEST_RATE_HZ and (number := waveform.unitless_time):
         units = time_units(number, waveform.interval_s, 1 / _SLOWEST_RATE_HZ)[:1]
+        units = units or time_units(number, waveform.interval_s)[:1]  # to learn how slow it is
         raise Question(
             f"{path}: its times have no unit, and as seconds they give {rate_hz:.3g} samples a "
             f'second. Give their unit, as in --column "time (ms)={number}" or '

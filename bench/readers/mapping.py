@@ -53,6 +53,8 @@ def header_above_numbers(sheet: Sheet) -> Row:
     if not first:
         return []
     width = max(cell.column for cell in sheet.rows[first] if cell.text)
+    if any(_is_value(cell.text) for cell in sheet.rows[first - 1]):  # a row that is laid out apart
+        first = next((n for n in range(first, 0, -1) if is_header(sheet.rows[n - 1])), first)
     above = sheet.rows[max(first - 2, 0) : first]
     if len(above) > 1 and all(is_unit(cell.text) for cell in above[-1]):
         above.pop()

@@ -28,7 +28,7 @@ from bench.readers.readings import (
     level_of,
     unnamed_node,
 )
-from bench.readers.tables import SUMMARY, Caption, Column, Table, at, is_from_instrument
+from bench.readers.tables import Caption, Column, Table, at, is_from_instrument
 
 _FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]")  # as on a row whose voltages are empty
 
@@ -84,8 +84,6 @@ class RowReader:
             if is_overload((cell := at(row, column.index)).text):
                 return self._leave_out(cell, f"{cell.text} is an instrument's mark for no reading")
         cell = at(row, self._first[Role.FREQUENCY].index)
-        if is_blank(cell.text) or SUMMARY.match(cell.text):
-            return self._leave_out(cell, "the row has no frequency")
         self._frequency_hz = self._cells.frequency_hz(self._first[Role.FREQUENCY], cell)
         if not self._frequency_hz:
             return self._leave_out(cell, "gains at 0 Hz are not analysed")
@@ -240,9 +238,19 @@ class RowReader:
                 raise self._cells.error(
                     cell, f"{cell.text} follows an opposite bound. Write a value for one of them"
                 )
+            if self._outputs and not (self._first.get(Role.INPUT) or self._choices.levels_vpp):
+                raise self._cells.question(
+                    column.cell,
+                    f"{column.cell.text!r} could be the stage's own gain or that from the input. "
+                    "The voltages would tell, if you name the input with --column input=N",
+                    WITH_INPUT,
+                )
             magnitude, bound = magnitude * feeder.magnitude, bound or feeder.bound
             if not self._outputs:
-                self._readings.notes.append(f"{self._sheet.path}: each gain is its stage's own.")
+                self._readings.notes.append(
+                    f"{self._sheet.path}: each gain is its stage's own. For gains from the input, "
+                    "head them as in `out2 gain`."
+                )
         phase_rad = math.pi if number.value < 0 and not is_db else None
         gain = Gain(magnitude, phase_rad, input_vpp=fed.vpp if fed else None)
         reading = self._reading(column, mode, self._bounded(gain, bound, mode, cell))

@@ -18,6 +18,7 @@ from bench.readers.vocabulary import SWEPT
 _ROWS = 500  # that are looked at
 _MOST_LISTED = 24
 _MOST_GUESSED = 3  # columns without a heading, beside the frequency
+_FEWEST_ROWS = 3  # to tell a column by its numbers
 _MOST_DB = 400
 _RADIANS_AT_MOST = 3.3
 _STEADY = 2.0  # an input's largest reading over its smallest
@@ -36,6 +37,7 @@ class Series:
     """One column of numbers."""
 
     cell: Cell  # its heading; empty if it has none
+    rows: set[int]  # in which it has a number
     texts: list[str]
     values: list[float]
     unit: str  # that its heading or its cells give, if we know it
@@ -74,9 +76,10 @@ class Survey:
 
     def readings(self) -> list[Answer]:
         """The ways to read it as a table against frequency: by its headings, else its numbers."""
-        if not (frequency := self.frequency()):
+        if not (frequency := self.frequency()) or len(frequency.values) < _FEWEST_ROWS:
             return []
         rest = [s for s in self.series if s.values != frequency.values and _may_be_used(s)]
+        rest = [each for each in rest if each.rows & frequency.rows]
         axis = columns(self._mapping("frequency", frequency))
         if sum(not each.cell.text for each in rest) > _MOST_GUESSED:
             return [axis + _left_open("input (V)", "output (V)"), axis + _left_open("gain (dB)")]
@@ -153,7 +156,9 @@ def _series(sheet: Sheet) -> list[Series]:
         cell = header.get(index + 1, Cell("", rows[0][0].row, index + 1))
         unit = _known(heading_of(cell).unit if cell.text else "") or _known(numbers[0].unit)
         values = [number.value * parse_unit(_known(number.unit)).scale for number in numbers]
-        found.append(Series(cell, [each.text for each in cells], values, unit))
+        found.append(
+            Series(cell, {each.row for each in cells}, [each.text for each in cells], values, unit)
+        )
     return found
 
 
@@ -221,7 +226,7 @@ def _sizes(rest: list[Series]) -> Iterator[list[tuple[str, Series]]]:
     if is_bare_pair and _fading(rest[0]) & _fading(rest[1]) and min(rest[1].values) < 0:
         yield [("real", rest[0]), ("imaginary", rest[1])]
     is_pair = any(each is not fed for fed in inputs for each in volts)
-    is_sure = is_pair and all(fed.cell.text or _spread(fed) < 1.1 for fed in inputs)
+    is_sure = is_pair and (len(rest) > 2 or all(s.cell.text or _spread(s) < 1.1 for s in inputs))
     for gain in gains[:3] or [each for each in others[:1] if not (_is_in_volts(each) or is_sure)]:
         if gain.base in _UNITS["gain"]:
             yield [("gain", gain)]

@@ -1,6 +1,7 @@
 """Gains from tables against frequency, whether a person typed them or an instrument saved them."""
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import permutations
 
 from bench.model.errors import InputError
@@ -19,8 +20,8 @@ from bench.readers.readings import (
     name_nodes,
 )
 from bench.readers.rows import Found, RowReader
-from bench.readers.tables import Table, at, find_tables
-from bench.readers.unitless import Unitless, check_unitless
+from bench.readers.tables import SUMMARY, Table, at, find_tables
+from bench.readers.unitless import Unitless, check_frequency_unit, check_unitless
 
 
 def read_sweeps(sheets: list[Sheet], choices: Choices, readings: Readings) -> None:
@@ -30,6 +31,9 @@ def read_sweeps(sheets: list[Sheet], choices: Choices, readings: Readings) -> No
         tables = [table for table in tables if any(c.cell.meaning for c in table.columns)]
     if not tables:
         raise InputError(f"{path} has no complete reading, only a header. Fill in its rows.")
+    tables = [kept for table in tables if (kept := _with_frequencies(table, readings)).rows]
+    if not tables:
+        raise Question(f"{path} has no complete reading. {readings.warnings[-1]}")
     cells = (cell for table in tables for _, row in table.rows for cell in row)
     notation = Notation.of(cells, sheets[0].delimiter, choices.decimal)
     tables = _with_gains(
@@ -37,6 +41,8 @@ def read_sweeps(sheets: list[Sheet], choices: Choices, readings: Readings) -> No
         choices,
         readings,
     )
+    for table in tables:
+        check_frequency_unit(table, choices)
     labels = [column.heading.label for table in tables for column in table.having(*MEASURED)]
     if choices.board and not any(labels):
         nodes = {"": ""}  # settled row by row, since a node column may name them all
@@ -77,6 +83,20 @@ def read_sweeps(sheets: list[Sheet], choices: Choices, readings: Readings) -> No
     unitless = (Unitless(sheet, e.unitless, e.reading) for sheet, e in kept if e.unitless)
     check_unitless(unitless, choices, readings)
     readings.gains += [each.reading for _, each in kept]
+
+
+def _with_frequencies(table: Table, readings: Readings) -> Table:
+    """Other rows must have no say in what a column holds."""
+    axis = table.having(Role.FREQUENCY)[0].index
+    kept = []
+    for caption, row in table.rows:
+        cell = at(row, axis)
+        if is_blank(cell.text) or SUMMARY.match(cell.text):
+            where = table.sheet.where(cell)
+            readings.warnings.append(f"{where}: left out, because the row has no frequency.")
+        else:
+            kept.append((caption, row))
+    return replace(table, rows=kept)
 
 
 def _with_gains(tables: list[Table], choices: Choices, readings: Readings) -> list[Table]:

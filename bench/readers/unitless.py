@@ -1,6 +1,7 @@
 """Numbers without a unit are volts and V/V, but only where nothing else would fit as well."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -10,11 +11,12 @@ from bench.readers.grid import Sheet
 from bench.readers.headings import Role
 from bench.readers.questions import Option, Question
 from bench.readers.readings import Choices, Reading, Readings
-from bench.readers.tables import Column
+from bench.readers.tables import Column, Table, at
 
 _AMPLIFIER_GAINS = (2.0, 1e5)  # where no board file tells
 _PASSIVE_GAINS = (0.9, 1.01)  # narrow, since 5 mV in and 5 V out look the same without units
 _PLAUSIBLE_FACTOR = 10  # from the board's own gain; a wrong prefix makes 1000
+_UNIT_ALONE = re.compile(r"(?<!\d)(?<!\d )\b([kK]Hz|MHz|rad/s)")  # and not of a value
 _LEAST_TELLING_DB = 1.5
 
 
@@ -61,6 +63,21 @@ def check_unitless(found: Iterable[Unitless], choices: Choices, readings: Readin
         readings.warnings.append(
             f"{sheet.path}: {column.cell.text!r} has no unit, so it was read in {unit}. "
             f"{options} changes that."
+        )
+
+
+def check_frequency_unit(table: Table, choices: Choices) -> None:
+    """A heading without a unit means Hz, unless a remark above it gives another."""
+    axis = table.having(Role.FREQUENCY)[0]
+    is_bare = not any(at(row, axis.index).text[-1:].isalpha() for _, row in table.rows)
+    if axis.heading.unit or "frequency" in choices.units or not is_bare:
+        return
+    above = [row for row in table.sheet.rows[:200] if 0 < axis.cell.row - row[0].row <= 5]
+    if said := _UNIT_ALONE.search(" ".join(cell.text for row in above for cell in row)):
+        raise Question(
+            f"{table.sheet.where(axis.cell)}: {axis.cell.text!r} has no unit, and a line above it "
+            f"says {said[1]}. Add --unit frequency={said[1]} or --unit frequency=Hz.",
+            *((Option("--unit", f"frequency={unit}"),) for unit in (said[1], "Hz")),
         )
 
 

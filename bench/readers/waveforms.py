@@ -162,7 +162,12 @@ def _waveform(
         if not rate_hz:
             start_s = float(times_s[0])
             interval_s = even_out(
-                path, times_s, channels, samples.warnings, gaps_s if may_have_gaps else None
+                path,
+                times_s,
+                channels,
+                samples.warnings,
+                gaps_s if may_have_gaps else None,
+                samples.is_simulated,
             )
             is_stated = samples.interval_s and abs(interval_s / samples.interval_s - 1) < 0.01
             if not (_unit(path, clock).base or is_stated or clock.values[0] > _EPOCH_S):

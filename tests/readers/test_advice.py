@@ -143,3 +143,23 @@ def test_what_stands_under_a_table_is_no_part_of_it(below):
 def test_the_output_merges_with_no_other_column():
     record = analysed(dm=saved("f (Hz),Vin (V),Stage 1 (V),Vref (V),Output (V)\n10,0.1,0.3,2,1\n"))
     assert {p.node: p.a_dm for p in record.points} == pytest.approx({"stage1": 3, "out": 10})
+
+
+def test_stage_gains_are_not_multiplied_beside_voltages_that_could_tell():
+    rows = lines("{},0.1,0.2,{},2,{}", LOW_PASS_HZ, SIZE / 10, SIZE)
+    path = saved(f"f (Hz),CH1,CH2,CH3,gain stage 1,gain stage 2\n{rows}")
+    (command,) = commands_in(refusal(path))
+    assert_is_low_pass(followed(command), has_phase=False)
+
+
+def test_rows_of_other_experiments_have_no_say():
+    text = "configuration,f_hz,vin_v,vout_v,vin_pp_mv,vout_pp_mv\ninverting,,1,-4.5,,\n"
+    rows = lines("low-pass,{},,,100,{}", LOW_PASS_HZ, SIZE * 100)
+    assert_is_low_pass(analysed(dm=saved(text + rows)), has_phase=False)
+
+
+def test_a_unit_in_a_remark_above_the_header_is_asked_about():
+    rows = "f,gain (dB)\n" + lines("{},{}", LOW_PASS_HZ / 1e3, DB)
+    first, _ = commands_in(refusal(saved(f"# all frequencies in kHz\n{rows}")))
+    assert_is_low_pass(followed(first), has_phase=False)
+    assert analysed(dm=saved(f"# corner at 2 kHz\n{rows}")).points[0].frequency_hz == 0.001

@@ -219,3 +219,10 @@ def test_channels_one_under_the_other_are_not_joined():
     block = "#CHANNEL:CH{}\n#CLOCK=10uS\n#UNITS:V\n" + "0.1\n0.2\n" * 500
     with pytest.raises(InputError, match="another record"):
         read_waveform(saved(block.format(1) + block.format(2)), 1000)
+
+
+def test_a_simulators_long_step_is_no_gap():
+    times_s = np.append(np.linspace(0, 1e-4, 200), 1)
+    rows = "".join(f"{time_s:e}\t{min(time_s, 1e-4):e}\n" for time_s in times_s)
+    volts = read_waveform(saved(f"time\tV(out)\n{rows}")).channels["out"]
+    assert volts[1:] == pytest.approx(1e-4)
