@@ -31,7 +31,7 @@ def read_sweeps(sheets: list[Sheet], choices: Choices, readings: Readings) -> No
         tables = [table for table in tables if any(c.cell.meaning for c in table.columns)]
     if not tables:
         raise InputError(f"{path} has no complete reading, only a header. Fill in its rows.")
-    tables = [kept for table in tables if (kept := _with_frequencies(table, readings)).rows]
+    tables = [own for table in tables if (own := _with_frequencies(table, readings)).rows]
     if not tables:
         raise Question(f"{path} has no complete reading. {readings.warnings[-1]}")
     cells = (cell for table in tables for _, row in table.rows for cell in row)
