@@ -232,7 +232,8 @@ class Acquisition:
         gains = self._sweeper.spot(Route(mode, nodes, mode), reference_hz, stimuli)
         for node, gain in gains.items():
             [number] = self.board.driven_electrodes(node, mode)
-            response.shares[node, self.board.inputs[number - 1]] = gain
+            for each in (response, self._response):  # the diagnosis reads the run's own
+                each.shares[node, self.board.inputs[number - 1]] = gain
 
     def _routes(self, modes: Sequence[Mode]) -> list[Route]:
         usable = list(dict.fromkeys(map(Mode, modes)))
