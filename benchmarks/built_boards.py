@@ -22,7 +22,7 @@ from bench.model.uncertain import uncertain
 
 E12 = (1.0, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3, 3.9, 4.7, 5.6, 6.8, 8.2)
 PART_FAULTS = {"open": 0.22, "short": 0.17, "decade": 0.17, "stock": 0.27, "drift": 0.17}
-# The diagnosis has no model of the last three.
+# The diagnosis has no model of the last four.
 OTHER_FAULTS = {
     "bridge": 0.27,
     "leakage": 0.22,
@@ -32,6 +32,8 @@ OTHER_FAULTS = {
     "op-amp of poor CMRR": 0.07,
     "cracked joint": 0.09,
     "capacitive coupling": 0.09,
+    "lifted pin": 0.07,
+    "part of the wrong kind": 0.07,
 }
 JOINS = {
     "bridge": ("R", 0.05, 5),
@@ -80,7 +82,7 @@ class BuiltBoard:
         self.nodes = ["0", *(node for node in self.design.nodes if "." not in node)]
         self.amplifiers = [part for part in self.design.parts if isinstance(part, Amplifier)]
         self.values = dict(self.circuit.values)
-        self.joints_ohm, self.added = {}, []
+        self.joints_ohm, self.lifted, self.added = {}, {}, []
         bias_a = self.between(1e-12, 2e-8)
         self.models = {part.name: self.real_amplifier(part, bias_a) for part in self.amplifiers}
 
@@ -131,7 +133,8 @@ class BuiltBoard:
         return self.note(kind, f"{name}={self.values[name]:.3g}", name)
 
     def break_otherwise(self):
-        kind = self.random.choice(list(OTHER_FAULTS), p=list(OTHER_FAULTS.values()))
+        shares = np.array(list(OTHER_FAULTS.values()))
+        kind = self.random.choice(list(OTHER_FAULTS), p=shares / shares.sum())
         if kind in JOINS:
             pins = [part.nodes for part in self.amplifiers if "." not in part.name]
             near = self.pick(pins) if pins and self.random.random() < 0.3 else self.nodes
@@ -147,7 +150,18 @@ class BuiltBoard:
             name = self.pick([name for name in self.values if name[0] == "C"] or [*self.values])
             self.joints_ohm[name] = self.between(1e3, 1e6)
             return self.note(kind, f"{name}+{self.joints_ohm[name]:.3g}", name)
+        if kind == "part of the wrong kind":
+            name = self.pick([*self.values])
+            element, *ends = ("R", 100, 1e6) if name[0] == "C" else ("C", 1e-10, 1e-6)
+            nodes = next(part.nodes for part in self.design.parts if part.name == name)
+            self.values[name], value = math.inf, self.between(*ends)
+            self.added.append((element, *nodes, value))
+            return self.note(kind, f"{name}={element}{value:.3g}", name)
         name = self.pick(self.design.devices)
+        if kind == "lifted pin":
+            part, pin = self.pick(self.inside(name) or self.amplifiers), self.pick([0, 1, 2])
+            self.lifted[part.name] = pin
+            return self.note(kind, f"{part.name} pin {pin}", designator(part.name.split(".")[0]))
         key, value = {
             "slow op-amp": ("gbw", self.between(100, 3e4)),
             "op-amp of low gain": ("aol", self.between(5, 1e3)),
@@ -170,6 +184,9 @@ class BuiltBoard:
         for number, part in enumerate(self.circuit.parts):
             nodes = [_spice(node) for node in part.nodes]
             if isinstance(part, Amplifier):
+                if part.name in self.lifted:
+                    nodes[self.lifted[part.name]] = f"lifted{number}"
+                    yield f"Rlifted{number} lifted{number} 0 1e11"
                 settings = " ".join(f"{k}={v:.9g}" for k, v in self.models[part.name].items())
                 yield f"X{number} {' '.join(nodes)} real {settings}"
                 continue
@@ -209,9 +226,12 @@ class BuiltBoard:
         with tempfile.TemporaryDirectory() as name:
             deck, out = Path(name, "deck.cir"), Path(name, "out")
             deck.write_text("\n".join(["built", OP_AMP, *lines, "quit", ".endc", ".end\n"]))
-            subprocess.run(["ngspice", "-b", deck.name], cwd=name, capture_output=True, timeout=60)
+            command = ["ngspice", "-b", deck.name]
+            said = subprocess.run(command, cwd=name, capture_output=True, timeout=60)
             table = np.loadtxt(out, ndmin=2) if out.exists() else ()
-        if len(table) != 2 * len(board.frequencies_hz):
+        # Its last resort stops long before a slow board has settled, with nodes at kilovolts.
+        is_unsettled = b"Transient op started" in said.stdout + said.stderr
+        if is_unsettled or len(table) != 2 * len(board.frequencies_hz):
             return None
         return (table[:, 1::3] + 1j * table[:, 2::3]).reshape(2, -1, len(board.nodes))
 

@@ -17,7 +17,6 @@ import numpy as np
 
 from bench.circuit.board import circuit_of, load_board
 from bench.circuit.elements import designator
-from bench.config.board import built_in_boards
 from bench.diagnosis.study import study_design
 from bench.diagnosis.suspects import find_suspects
 from bench.engine.procedures import find_procedure
@@ -25,6 +24,7 @@ from bench.engine.session import Session
 from bench.station.virtual.bench import Setup
 from bench.station.virtual.simulation import Simulation
 from tests.diagnosis.responses import analysed, ngspice_response
+from tests.support import chain_boards
 
 E12 = (1.0, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3, 3.9, 4.7, 5.6, 6.8, 8.2)
 KINDS = {"open": 0.2, "short": 0.15, "decade": 0.15, "stock": 0.25, "drift": 0.15, "swap": 0.1}
@@ -95,7 +95,7 @@ def from_ngspice(board, faults, seed):
 
 def failures(measure, each, first_seed, name):
     """Draws faults until `each` have failed on a board. Also counts the other verdicts."""
-    board, number = load_board(name), list(built_in_boards()).index(name)
+    board, number = load_board(name), chain_boards().index(name)
     outcomes, others = [], Counter()
     for seed in count(first_seed):
         kind, faults = draw_fault(board, np.random.default_rng([number, seed]))
@@ -109,7 +109,7 @@ def failures(measure, each, first_seed, name):
 
 
 def on_every_board(measure, total, arguments):
-    boards = list(built_in_boards())
+    boards = chain_boards()
     work = partial(failures, measure, -(-total // len(boards)), arguments.seed)
     with ProcessPoolExecutor(arguments.jobs) as pool:
         outcomes, others = zip(*pool.map(work, boards), strict=True)
@@ -155,7 +155,7 @@ def main():
         f"{o.board} {' '.join(o.faults)} (seed {o.seed})" for o in outcomes if not o.is_within(3)
     ]
     print("Not in the first three groups:", "; ".join(missed) or "none")
-    slowest_s = max(map(monte_carlo_s, built_in_boards()))
+    slowest_s = max(map(monte_carlo_s, chain_boards()))
     print(f"10,000 Monte Carlo boards of the slowest design: {slowest_s:.1f} s (target: 10)")
 
 

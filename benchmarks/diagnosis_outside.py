@@ -1,6 +1,6 @@
 """The diagnosis on other people's circuits, which ngspice builds with strays and faults.
 
-FOLDER holds netlists or schematics. A board file of the same name is used, or else one is drafted.
+FOLDER holds board files, netlists or schematics. Where no board file has its name, one is drafted.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.circuit.board import load_board
-from bench.diagnosis.draft import draft_board
+from bench.diagnosis.draft.board import draft_board
 from benchmarks.built_boards import BuiltBoard
 from tests.diagnosis.responses import analysed
 
@@ -40,7 +40,8 @@ class Outcome(NamedTuple):
     hits: list[bool]  # for each group that names something, whether a fault is in it
     probabilities: list[float]
     is_first: bool
-    size: int
+    size: int  # of the first group
+    named_share: float  # of the board's parts, in all groups together
     cpu_s: float
     seed: tuple[int, ...]
 
@@ -50,13 +51,13 @@ class Outcome(NamedTuple):
 
 
 def boards_in(folder):
+    yield from map(load_board, sorted(folder.glob("*.toml")))
     for path in sorted(p for p in folder.iterdir() if p.suffix in SUFFIXES):
         if path.with_suffix(".toml").exists():
-            yield load_board(path.with_suffix(".toml"))
             continue
         with tempfile.TemporaryDirectory() as name:
             draft = Path(name, f"{path.stem}.toml")
-            draft.write_text(draft_board(path.resolve(), draft), encoding="utf-8")
+            draft.write_text(draft_board(path.resolve(), draft).text, encoding="utf-8")
             yield load_board(draft)
 
 
@@ -85,9 +86,10 @@ def outcome_of(board, family, form, seed):
     chances = [s.probability for s, group in zip(record.suspects, named, strict=True) if group]
     first = named[0] if named else set()
     told, is_first = " ".join(built.told), bool(first & built.faulty)
-    return Outcome(
-        board.name, family, kind, form, told, hits, chances, is_first, len(first), cpu_s, seed
-    )
+    share = len({part for each in record.suspects for part in each.parts})
+    share /= len(built.design.values) + len(built.design.devices)
+    found = hits, chances, is_first, len(first), share
+    return Outcome(board.name, family, kind, form, told, *found, cpu_s, seed)
 
 
 def outcomes_of(board, count, first_seed):
@@ -107,20 +109,25 @@ def row(label, outcomes):
     def share(flags):
         return f"{statistics.mean(flags):.1%}"
 
+    named = [each for each in outcomes if each.size]
+    sizes = np.percentile([each.size for each in named] or [0], [50, 90])
     print(
         f"| {label} | {len(outcomes)} | {share(o.is_first for o in outcomes)} "
         f"| {share(any(o.hits) for o in outcomes)} | {share(not o.hits for o in outcomes)} "
         f"| {share(o.is_misled for o in outcomes)} "
         f"| {share(o.hits[:1] == [False] for o in outcomes)} "
-        f"| {statistics.median([o.size for o in outcomes if o.size] or [0]):g} |"
+        f"| {sizes[0]:.0f} | {sizes[1]:.0f} "
+        f"| {statistics.median([each.named_share for each in named] or [0]):.0%} |"
     )
 
 
 def report(outcomes):
     print("| Faults | Failed | First group | Any group | None named | Only wrong ", end="")
-    print("| First group wrong | Median group |\n|---|--:|--:|--:|--:|--:|--:|--:|")
+    print("| First group wrong | Median group | 90th percentile | Parts named, median |")
+    print("|---" + "|--:" * 9 + "|")
     row("all with a fault", [each for each in outcomes if each.family != "no fault"])
     singles = [each for each in outcomes if each.family == "single"]
+    row("single; without phase", [each for each in singles if not FORMS[each.form][0]])
     for field, chosen in (
         ("family", outcomes),
         ("form", singles),

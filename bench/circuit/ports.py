@@ -5,6 +5,7 @@ between all those ports in hand, a change to one part is a rank-one update (Sher
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from bench.circuit.elements import (
     CircuitError,
     Element,
 )
-from bench.circuit.equations import Equations
+from bench.circuit.equations import Equations, operating_point
 from bench.model.arrays import Complexes, Floats
 
 Indices = NDArray[np.intp]
@@ -28,13 +29,14 @@ DIFFERENTIAL, COMMON = 0, 1  # the first two columns
 _MOST_ITERATIONS, _CONVERGED = 25, 1e-7
 _OFFSETS_V = (3e-3, -2e-3, 1.4e-3)  # unlike, so that those of a pair do not cancel
 _BIAS_A = 1e-8
+_ROUNDING = 1e-16
 
 
 class Unfitted(NamedTuple):
     """Something that can vary although nobody solders it in.
 
     With an amplifier, the element stands for a term of its equation: an R for its open-loop gain,
-    and a C for 1/(2π·GBW).
+    and a C for 1/(2π·GBW). An R with nodes is its CMRR, for the voltage between them.
     """
 
     element: Element
@@ -44,10 +46,10 @@ class Unfitted(NamedTuple):
 class Ports:
     """`transfer` is indexed by frequency, row and column, with every amplifier between its rails.
 
-    Rows: the nodes, the first input's current, the drivers' outputs, and the parts.
-    Columns: the two modes, the drivers' inputs, and the parts. At 0 Hz the first column is driven
-    by the circuit's own sources instead, and the second by a poor amplifier's offsets and bias
-    currents.
+    Rows: the nodes, the electrodes' currents, the drivers' outputs, and the parts.
+    Columns: the modes, the drivers' inputs, and the parts. The modes are the first electrode,
+    common mode, and the other electrodes. At 0 Hz the first column is driven by the circuit's own
+    sources instead, and the second by a poor amplifier's offsets and bias currents.
     """
 
     def __init__(
@@ -59,8 +61,9 @@ class Ports:
         frequencies_hz: ArrayLike,
         balanced: bool = False,  # rather than as the fixture does it, with IN- held still
         unfitted: Sequence[Unfitted] = (),  # these follow the fitted parts
+        electrodes: Sequence[int] = (0,),  # the inputs that are driven, each in a mode of its own
     ) -> None:
-        driven, sources = driven_circuit(circuit, inputs, common)
+        driven, sources = self._driven = driven_circuit(circuit, inputs, common)
         equations = Equations(driven, sources)
         across, values = equations.across, circuit.values
         self.parts = [p for p in circuit.parts if isinstance(p, Element) and p.name in values]
@@ -74,7 +77,7 @@ class Ports:
 
         def port(part: Element) -> tuple[Floats, Floats]:
             if amplifier := owners.get(part.name):
-                return across(amplifier.name), across(amplifier.nodes[2])
+                return across(amplifier.name), across(*part.nodes or amplifier.nodes[2:])
             if part.kind == "L":
                 return -across(part.name), across(part.name)
             return across(*part.nodes), across(*part.nodes)
@@ -84,10 +87,11 @@ class Ports:
             across(p.nodes[2]) if isinstance(p, Amplifier) else across(*p.nodes[:2])
             for p in self.drivers
         ]
-        rows = [*map(across, nodes), -across(sources[0]), *outputs, *sensed]
+        rows = [*map(across, nodes), *(-across(sources[e]) for e in electrodes), *outputs, *sensed]
         constant, *fed = equations.sources.T
-        differential = (fed[0] - fed[1]) / 2 if balanced and fed[1:] else fed[0]
-        columns = [differential, sum(fed), *(across(p.name) for p in self.drivers), *into]
+        first, *others = (fed[electrode] for electrode in electrodes)
+        modes = [(fed[0] - fed[1]) / 2 if balanced and fed[1:] else first, sum(fed), *others]
+        columns = [*modes, *(across(p.name) for p in self.drivers), *into]
         right = np.repeat(np.array(columns).T[None], len(self.laplace), axis=0)
         right[self.laplace == 0, :, DIFFERENTIAL] = constant
         right[self.laplace == 0, :, COMMON] = sum(
@@ -102,11 +106,23 @@ class Ports:
             raise CircuitError("the circuit has no solution") from None
 
         count = len(self.drivers)
-        self.nodes, self.input_row, self.modes = slice(len(nodes)), len(nodes), slice(2)
-        self.driver_rows = slice(len(nodes) + 1, len(nodes) + 1 + count)
-        self.driver_columns = slice(2, 2 + count)
+        self.nodes, self.modes = slice(len(nodes)), slice(len(modes))
+        self.input_rows = slice(len(nodes), len(nodes) + len(electrodes))
+        self.electrode_columns = np.r_[DIFFERENTIAL, COMMON + 1 : len(modes)]
+        self.driver_rows = slice(self.input_rows.stop, self.input_rows.stop + count)
+        self.driver_columns = slice(len(modes), len(modes) + count)
         self.part_rows = slice(self.driver_rows.stop, None)
         self.part_columns = slice(self.driver_columns.stop, None)
+
+    def on_rails(self) -> list[bool]:
+        """Whether each driver rests on a rail, once the circuit has settled."""
+        settled, _ = operating_point(*self._driven)
+        sides = dict(zip(settled.amplifiers, settled.region, strict=True))
+        return [isinstance(each, Amplifier) and bool(sides[each]) for each in self.drivers]
+
+    @cached_property
+    def crosswise(self) -> tuple[Complexes, Complexes]:
+        return _crosswise(self.transfer)
 
     def terms(self, parts: Indices, values: Floats) -> Complexes:
         """What parts add to the matrix, with frequency as a new last axis.
@@ -126,7 +142,8 @@ class Ports:
 
     def gains(self, values: Floats) -> Complexes:
         """For boards in which every part differs. Indexed by board, frequency, node and mode."""
-        gains = np.empty((len(values), len(self.laplace), self.nodes.stop, 2), np.complex128)
+        shape = len(values), len(self.laplace), self.nodes.stop, self.modes.stop
+        gains = np.empty(shape, np.complex128)
         every = np.arange(len(self.parts))
         changes = self.terms(every, values) - self.terms(every, self.values)
         for index, transfer in enumerate(self.transfer):
@@ -139,22 +156,33 @@ class Ports:
             gains[:, index] = transfer[self.nodes, self.modes] - moved.transpose(1, 2, 0)
         return gains
 
-    def swept(self, one: Indices, other: Indices, changes: Complexes) -> Complexes:
+    def swept(self, one: Indices, other: Indices, changes: Complexes, modes: Indices) -> Complexes:
         """The gains when one term is added between two parts' ports, as for `Variants.join`.
 
         `changes` is by place, step and frequency, and the result also by row and mode. Its rows
-        are the nodes and the input's current.
+        are the nodes and the electrodes' currents, and `modes` has the columns wanted for each.
         """
         parts = self.transfer[:, self.part_rows, self.part_columns]
-        rows = slice(self.input_row + 1)
+        rows = slice(self.input_rows.stop)
         heard = self.transfer[:, rows, self.part_columns].transpose(2, 0, 1)
         driven = self.transfer[:, self.part_rows, self.modes].transpose(1, 0, 2)
         corner = parts[:, one, one] - parts[:, one, other] - parts[:, other, one]
         corner = (corner + parts[:, other, other]).T
-        path = (heard[one] - heard[other])[..., None] * (driven[one] - driven[other])[:, :, None]
-        weights = changes / (1 + changes * corner[:, None])
+        path = (heard[one] - heard[other])[..., None] * (driven[one] - driven[other])[:, :, modes]
+        weights = _weights(changes, corner[:, None])
         moved = path[:, None] * weights[..., None, None]
-        return np.asarray(self.transfer[:, rows, self.modes] - moved)
+        return np.asarray(self.transfer[:, np.arange(rows.stop)[:, None], modes] - moved)
+
+
+def _crosswise(transfer: Complexes) -> tuple[Complexes, Complexes]:
+    """With columns first, and with rows first, so that either is quick to pick."""
+    return transfer.transpose(2, 0, 1).copy(), transfer.transpose(1, 0, 2).copy()
+
+
+def _weights(changes: Complexes | Floats, corners: Complexes) -> Complexes:
+    """Where a part is opened and nothing else joins its ends, rounding may leave exactly zero."""
+    firmness = 1 + changes * corners
+    return np.asarray(changes / np.where(firmness == 0, _ROUNDING, firmness))
 
 
 def _added_currents(changes: Complexes, coupling: Complexes, drives: Complexes) -> Complexes:
@@ -181,9 +209,11 @@ class Variants:
     """Many circuits, each a few rank-one updates away from one. Variants come first in an index."""
 
     def __init__(self, ports: Ports, count: int) -> None:
-        self._ports, self._count, self._transfer = ports, count, ports.transfer
+        self._ports, self._count = ports, count
+        self._transfer, (self._by_column, self._by_row) = ports.transfer, ports.crosswise
         self._rows = list(range(ports.transfer.shape[1]))
         self._updates: list[tuple[Indices, Complexes, Complexes]] = []
+        self._watched: tuple[list[int], Complexes] | None = None
 
     def block(self, rows: slice, columns: slice) -> Complexes:
         block = np.repeat(self._transfer[None, :, rows, columns], self._count, axis=0)
@@ -191,16 +221,38 @@ class Variants:
             block[which] -= column[:, :, rows, None] * row[:, :, None, columns]
         return block
 
-    def gains_at(self, row: int) -> Complexes:
-        """One of the ports' rows, by variant, frequency and mode."""
-        place = self._rows.index(row)
-        return self.block(slice(place, place + 1), self._ports.modes)[:, :, 0]
+    def own_responses(self) -> Floats:
+        """What each driver's output gives at 0 Hz for an error at its own input, by variant."""
+        rows, columns = self._ports.driver_rows, self._ports.driver_columns
+        at_rest = int(np.argmin(abs(self._ports.laplace)))
+        own = np.repeat(self._transfer[at_rest, rows, columns].diagonal()[None], self._count, 0)
+        for which, column, row in self._updates:
+            own[which] -= column[:, at_rest, rows] * row[:, at_rest, columns]
+        return own.real
+
+    def watch(self, rows: Sequence[int]) -> Complexes:
+        """Some of the ports' rows, by variant, frequency, row and mode.
+
+        `hold_driver` keeps the array up to date.
+        """
+        places, modes = [self._rows.index(row) for row in rows], self._ports.modes
+        block = np.repeat(self._transfer[None, :, places, modes], self._count, axis=0)
+        self._watched = places, block
+        for update in self._updates:
+            self._show(*update)
+        return block
+
+    def _show(self, which: Indices, column: Complexes, row: Complexes) -> None:
+        if self._watched:
+            places, block = self._watched
+            block[which] -= column[:, :, places, None] * row[:, :, None, self._ports.modes]
 
     def forget_parts(self, but_rows: Sequence[int]) -> None:
         """Once no part is to change or to give a slope, holding drivers is far quicker without."""
         self._rows = [*range(self._ports.driver_rows.stop), *but_rows]
         columns = slice(self._ports.driver_columns.stop)
         self._transfer = self._transfer[:, self._rows, columns]
+        self._by_column, self._by_row = _crosswise(self._transfer)
         self._updates = [
             (which, column[:, :, self._rows], row[:, :, columns])
             for which, column, row in self._updates
@@ -213,7 +265,7 @@ class Variants:
         column, row, corner = self._cross(
             which, ports.part_rows.start + parts, ports.part_columns.start + parts
         )
-        self._updates.append((which, column * (change / (1 + change * corner))[..., None], row))
+        self._updates.append((which, column * _weights(change, corner)[..., None], row))
 
     def join(self, which: Indices, one: Indices, other: Indices, siemens: Floats) -> None:
         """Put a conductance between two nodes, each named by a part that ties it to ground."""
@@ -221,15 +273,19 @@ class Variants:
         near, far = (self._cross(which, rows + end, columns + end) for end in (one, other))
         column, row, each = near[0] - far[0], near[1] - far[1], np.arange(len(which))
         corner = column[each, :, rows + one] - column[each, :, rows + other]
-        weight = siemens[:, None] / (1 + siemens[:, None] * corner)
+        weight = _weights(siemens[:, None], corner)
         self._updates.append((which, column * weight[..., None], row))
 
-    def add_offsets(self, which: Indices, signs: Floats) -> None:
-        """Let the offsets and bias currents act at 0 Hz. This must be a variant's first change."""
+    def add_common(self, which: Indices, at_rest: Floats, in_signal: Floats) -> None:
+        """Add shares of the second column to the first. This must be a variant's first change.
+
+        At 0 Hz that lets offsets and bias currents act. Elsewhere, -1/2 balances the drive.
+        """
         transfer = self._ports.transfer
         row = np.zeros((len(which), len(transfer), transfer.shape[2]), np.complex128)
-        row[:, self._ports.laplace == 0, DIFFERENTIAL] = 1
-        self._updates.append((which, -signs[:, None, None] * transfer[:, :, COMMON], row))
+        is_at_rest = self._ports.laplace == 0
+        row[:, :, DIFFERENTIAL] = -np.where(is_at_rest, at_rest[:, None], in_signal[:, None])
+        self._updates.append((which, np.tile(transfer[:, :, COMMON], (len(which), 1, 1)), row))
 
     def hold_driver(
         self, which: Indices, driver: int, passed: Floats | Complexes, level_v: Floats
@@ -243,17 +299,18 @@ class Variants:
             which, ports.driver_rows.start + same, ports.driver_columns.start + same
         )
         row[:, :, ports.modes] *= 1 - passed
-        row[:, :, ports.modes.stop :] *= 1 - passed[:, :, :1]
+        least = passed[:, :, ports.electrode_columns].min(axis=2, keepdims=True)
+        row[:, :, ports.modes.stop :] *= 1 - least
         row[:, ports.laplace == 0, DIFFERENTIAL] -= level_v[:, None]
         weight = np.divide(1, corner, out=np.zeros_like(corner), where=abs(corner) > 1e-12)
         self._updates.append((which, column * weight[..., None], row))
+        self._show(*self._updates[-1])
 
     def _cross(
         self, which: Indices, rows: Indices, columns: Indices
     ) -> tuple[Complexes, Complexes, Complexes]:
         """One column and one row of each variant, and the entry in which they meet."""
-        transfer = self._transfer
-        column, row = transfer.transpose(2, 0, 1)[columns], transfer.transpose(1, 0, 2)[rows]
+        column, row = self._by_column[columns], self._by_row[rows]
         places = np.full(self._count, -1)
         places[which] = np.arange(len(which))
         for earlier, its_column, its_row in self._updates:

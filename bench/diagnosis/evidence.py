@@ -9,33 +9,37 @@ them. They count as a few rough readings, however many there are and however exa
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bench.circuit.ports import COMMON, DIFFERENTIAL
-from bench.diagnosis.prediction import Drive, Prediction
+from bench.diagnosis.clipping import Drive
+from bench.diagnosis.linear_fit import LinearFit
+from bench.diagnosis.prediction import Prediction
+from bench.diagnosis.taps import chosen_frequencies_hz, taps_of, usable_gains
 from bench.model.arrays import Complexes, Floats
 from bench.model.board import Board
-from bench.model.mode import Mode
 from bench.model.response import Gain, Response
 from bench.model.uncertain import nominal, standard
 
-MODES = (Mode.DIFFERENTIAL, Mode.COMMON_MODE)
-_MOST_FREQUENCIES = 12
 # Standard uncertainties as shares of a gain, by mode.
 _UNSTATED = (0.02, 0.08)  # of a reading that comes without one
 _UNSTATED_CHANNEL = 0.02  # and what it shares with the others at its node
 _UNSTATED_VPP = 2e-4  # and its noise
 _UNEVEN = 0.25  # the share of the strays' effect that their slopes do not foresee
+_JAGGED = 0.1  # and the share of that which is not smooth in frequency
+_BENDS = 3
 _MODEL = np.array([0.004, 0.1])  # no netlist is the board
+_ALIKE = np.array([0.01, 0.2])
 _COMMON_READINGS = 4.0
 _LEAKAGE = 1e-4  # the common-mode gain that real amplifiers add, as a share of the differential
+_FEEDTHROUGH = 1e-4  # of the designed gain
 _STRAY_SCALES = {1.0: 0.9, 10.0: 0.1}  # a share of boards has far larger strays than is usual
 _TAILS = 4.0  # Student's degrees of freedom
 _ROUGH = 0.04
-_LINEAR = 0.8  # how many of its spreads a second value may move, before slopes say little
 _SECOND_SPREAD = 0.7  # of the logarithm of a second wrong value
 _OUTLYING = 3.0
 _CLIPPED, _UPSET = 0.2, 0.3
@@ -57,20 +61,16 @@ class Agreement:
 
 
 class Evidence:
-    """Arrays are indexed by frequency, node and mode."""
+    """Arrays are indexed by frequency, node and mode. A node recurs for its further electrodes."""
 
-    def __init__(self, board: Board, response: Response) -> None:
-        self.nodes = [n for n in board.nodes if any(response.curve(mode, n) for mode in MODES)]
-        self.frequencies_hz = _chosen_frequencies_hz(response, self.nodes)
-        shape = (len(self.frequencies_hz), len(self.nodes), len(MODES))
-        self.gains: dict[tuple[int, int, int], Gain] = {
-            (f, n, m): gain
-            for f, n, m in np.ndindex(*shape)
-            if (gain := response.at(MODES[m], self.nodes[n], self.frequencies_hz[f]))
-            and 0 < nominal(gain.magnitude) < math.inf
-            and not gain.is_floor
-        }
+    def __init__(self, board: Board, response: Response, stages: Sequence[str]) -> None:
+        taps = taps_of(board, response, stages)
+        self.nodes, self.electrodes = [tap.node for tap in taps], [tap.electrode for tap in taps]
+        self.frequencies_hz = chosen_frequencies_hz(response, taps)
+        self.gains = usable_gains(taps, self.frequencies_hz)
+        self.is_further = [len(tap.curves) == 1 for tap in taps]  # not the stage's own electrode
         self.levels_v = np.array([response.dc_levels_v.get(n, np.nan) for n in self.nodes])
+        self.levels_v[self.is_further] = np.nan
         self.has_levels = bool(np.isfinite(self.levels_v).any())
         self.spurious = np.array([nominal(response.spurious.get(n, np.nan)) for n in self.nodes])
         self.drive = Drive(self._peaks_v(board), response.is_multitone)
@@ -82,8 +82,15 @@ class Evidence:
         self._has_phase = np.array([gain.phase_rad is not None for gain in gains], bool)
         self._turns = np.exp([-1j * nominal(gain.phase_rad or 0) for gain in gains])
         self._radial, self._tangential, self._shared = self._uncertainties(board, gains)
+        self._bends = self._smooth_shapes()
         self._common_weight = _COMMON_READINGS / max(sum(self._m == COMMON), _COMMON_READINGS)
         self.is_outlier = np.zeros(len(gains), bool)  # such a gain counts for next to nothing
+
+    def allow_for_feedthrough(self, design: Prediction) -> None:
+        """A little of the signal crosses a stage that is broken, by way of stray capacitance."""
+        designed = abs(design.gains[0, :, :, DIFFERENTIAL]).max(axis=0)[self._n]
+        floor = np.minimum(_FEEDTHROUGH * designed / self._sizes, _BOUND_EDGE) * (self._m != COMMON)
+        self._radial, self._tangential = np.hypot([self._radial, self._tangential], floor)
 
     def rough_spreads(self, design: Prediction, spreads: Floats) -> Floats:
         """How far each gain may be from a fault's prediction, as a share of it."""
@@ -109,6 +116,18 @@ class Evidence:
         weights = np.where(self._m == COMMON, self._common_weight, 1) * (_TAILS + 1)
         return np.asarray(np.log1p(errors / (_TAILS * scales)) @ weights)
 
+    def looks(self, gains: Complexes, prediction: Prediction) -> list[bytes]:
+        """For each fault, what would have been read, in steps too fine to tell faults apart."""
+        at = (slice(None), self._f, self._n, self._m)
+        gains = np.nan_to_num(gains[at] * (self._turns / self._sizes), nan=1e9)
+        gains = np.where(self._has_phase, gains, abs(gains))
+        gains *= ~self._is_bound | (abs(gains) > _BELOW_BOUND)
+        steps = gains / _ALIKE[self._m]
+        levels = prediction.levels_v[:, np.isfinite(self.levels_v)] / _LEVEL_V
+        clipping = 4 * prediction.clipping[at] * (abs(gains) > _BELOW_BOUND)
+        rounded = np.hstack([steps.real, steps.imag, levels, clipping]).round() + 0.0
+        return [row.tobytes() for row in rounded]
+
     def agreement(
         self, prediction: Prediction, spreads: Floats, free: NDArray[np.intp], fitted_count: int
     ) -> Agreement:
@@ -133,12 +152,14 @@ class Evidence:
         distortion = np.minimum(distortion / 2, 0.5) * np.sqrt(np.minimum(abs(gains), 1))
         clipped = (_CLIPPED * np.sqrt(clipping) + _OVERDRIVEN * clipping**20) * abs(gains)
         clipped += _UPSET * is_common * np.sqrt(prediction.upset[:, self._f, self._n])
-        loose = _MODEL[self._m] ** 2 + (clipped / 2) ** 2 + distortion**2
+        loose = _MODEL[self._m] ** 2 + distortion**2
+        loose += (clipped * np.where(prediction.distorts, 1 / 2, _JAGGED)[:, None]) ** 2
         power = abs(slopes * spreads[:, None]) ** 2
         by_strays = (power[..., fitted_count:] * ~is_own[:, None, fitted_count:]).sum(axis=2)
         by_parts = (power[..., :fitted_count] * ~is_own[:, None, :fitted_count]).sum(axis=2)
         # Slopes are straight, and what they stand for is not.
-        loose += ~is_common * (_UNEVEN**2 * by_strays + np.minimum(by_parts, 0.1) ** 2 / 4)
+        bent = np.sqrt(_UNEVEN**2 * by_strays + np.minimum(by_parts, 0.1) ** 2 / 4)
+        loose += ~is_common * (_JAGGED * bent) ** 2
         loose += _OUTLYING**2 * self.is_outlier
 
         rows, turned = np.flatnonzero(~is_common), np.flatnonzero(~is_common & is_complex)
@@ -150,11 +171,12 @@ class Evidence:
             stacked = np.hstack([values.real[:, rows], values.imag[:, turned]])
             return np.asarray(stacked / sigmas[..., None])
 
-        # Clipping also takes much the same share from all of a node's gains.
-        curves = (2 * clipped)[..., None] * np.eye(len(self.nodes))[self._n]
+        # Clipping, foreseen or only measured, takes much the same share from all of a node's gains.
+        curves = 2 * np.hypot(clipped, distortion)[..., None] * np.eye(len(self.nodes))[self._n]
+        bends = np.hypot(bent, clipped / 2)[..., None] * self._bends
         moves = whitened(slopes)
-        shared = whitened(np.dstack([gains[..., None] * self._shared, curves]))
-        fit = _LinearFit(
+        shared = whitened(np.dstack([gains[..., None] * self._shared, curves, bends]))
+        fit = LinearFit(
             whitened((~self._is_bound - gains)[..., None]),
             np.dstack([moves * spreads[:, None], shared]),
             moves[..., :fitted_count] * _SECOND_SPREAD,
@@ -254,7 +276,7 @@ class Evidence:
             tangential[index] = standard(gain.phase_rad or 0) or unstated
             if not standard(gain.magnitude):
                 radial[index] = unstated
-                effects[int(self._n[index])][index] = _UNSTATED_CHANNEL
+                effects[self.nodes[self._n[index]]][index] = _UNSTATED_CHANNEL
             for cause, slope in getattr(gain.magnitude, "derivatives", {}).items():
                 effects[cause][index] = slope * cause.std_dev / self._sizes[index]
         shared = np.zeros((len(gains), len(effects)))
@@ -265,56 +287,22 @@ class Evidence:
         is_shared = ~is_own & shared[self._m == DIFFERENTIAL].any(axis=0)
         return radial, tangential, shared[:, is_shared]
 
+    def _smooth_shapes(self) -> Complexes:
+        """By gain: a few slow waves along each node's curve, in size and in phase."""
+        along = np.linspace(0, np.pi, len(self.frequencies_hz))[self._f, None]
+        waves = np.cos(along * np.arange(_BENDS)) / np.sqrt(2)
+        own = np.eye(len(self.nodes))[self._n]
+        shapes = (own[:, :, None] * waves[:, None]).reshape(len(own), len(self.nodes) * _BENDS)
+        return np.hstack([shapes, 1j * shapes]) if self._has_phase.any() else shapes + 0j
+
     def _peaks_v(self, board: Board) -> Floats:
         levels_vpp = _levels_vpp(board)
-        peaks_v = np.zeros((len(self.frequencies_hz), len(MODES)))
-        for (frequency, _, mode), gain in self.gains.items():
-            peaks_v[frequency, mode] = (gain.input_vpp or levels_vpp[mode]) / 2
+        peaks_v = np.zeros((len(self.frequencies_hz), 2))
+        for (frequency, node, mode), gain in self.gains.items():
+            if not self.is_further[node]:
+                peaks_v[frequency, mode] = (gain.input_vpp or levels_vpp[mode]) / 2
         return peaks_v
-
-
-class _LinearFit:
-    """Residuals of unit noise, and causes of unit spread that may explain them. By fault.
-
-    What ends in `_with` is for each of the `extras` as one more cause.
-    """
-
-    def __init__(self, residuals: Floats, causes: Floats, extras: Floats) -> None:
-        self._causes = causes
-        self._covariance = causes @ causes.swapaxes(1, 2)
-        diagonal = np.einsum("hii->hi", self._covariance)
-        diagonal += 1 + 1e-12 * diagonal
-        solved = np.linalg.solve(self._covariance, np.dstack([residuals, extras]))
-        self.left = solved[..., 0]
-        self.shifts = np.einsum("hrc,hr->hc", causes, self.left)
-        self.chi_squared = (residuals[..., 0] * self.left).sum(axis=1)
-        self.log_volume = np.linalg.slogdet(self._covariance)[1]
-        firmness = 1 + np.maximum((extras * solved[..., 1:]).sum(axis=1), 0)
-        pull = np.einsum("hrc,hr->hc", extras, self.left)
-        step = np.clip(pull / firmness, -_LINEAR, _LINEAR)
-        explained = step * (2 * pull - step * firmness)
-        self.chi_squared_with = np.maximum(self.chi_squared[:, None] - explained, 0)
-        self.log_volume_with = np.log(firmness)
-
-    def variance_of(self, causes: NDArray[np.intp]) -> Floats:
-        """What remains of one cause's, for each fault."""
-        own = self._causes[np.arange(len(causes)), :, causes][..., None]
-        known = (own * np.linalg.solve(self._covariance, own)).sum(axis=(1, 2))
-        return np.asarray(np.clip(1 - known, 1e-9, 1))
 
 
 def _levels_vpp(board: Board) -> tuple[float, float]:
     return board.levels.differential, board.levels.common_mode or 0
-
-
-def _chosen_frequencies_hz(response: Response, nodes: list[str]) -> list[float]:
-    """A dense sweep says little more than a dozen of its points do."""
-    chosen: set[float] = set()
-    for mode in MODES:
-        found = sorted({f for node in nodes for f in response.curve(mode, node) if f > 0})
-        if len(found) > _MOST_FREQUENCIES:
-            marks = [response.reference_hz, response.notch_hz or response.reference_hz]
-            marks += np.geomspace(found[0], found[-1], _MOST_FREQUENCIES).tolist()
-            found = [found[np.argmin(abs(np.log(np.divide(found, mark))))] for mark in marks]
-        chosen.update(found)
-    return sorted(chosen)

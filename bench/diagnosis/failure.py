@@ -15,19 +15,24 @@ from bench.model.response import Response
 _LEAST_CHANGE = 0.01  # of a gain
 _LEAST_CLIPPING = 1e-3
 _DISTORTIONS = {"thd_percent"}
+_OF_LEADS = {"lead_weight", "lead_gain_percent", "gain_match_percent", "phase_match_deg"}
 
 
 class Failure:
     def __init__(self, ranking: Ranking, response: Response, checks: Sequence[Check]) -> None:
-        self._ranking, self._response = ranking, response
-        self._keys = {c.name: c.key(response.nodes) for c in checks if c.verdict is Verdict.FAIL}
-        self._of_stages = _kinds(stage_gains(response))
-        self._differential = self._of_stages | _kinds([*gains(response), *corners(response)])
-        self._common = _kinds(cmrr(response))
-        self._distortions = _kinds(spurious(response)) | _DISTORTIONS
+        self._ranking, self._reference_hz = ranking, response.reference_hz
+        self._feeders, nodes = response.feeders, ranking.evidence.nodes
+        keys = {c.name: c.key(response.nodes) for c in checks if c.verdict is Verdict.FAIL}
+        self.names, kinds = list(keys), {key.kind for key in keys.values()}
+        # Of many leads, only a few are looked at.
+        seen = {name: key for name, key in keys.items() if key.node in (None, *nodes)}
+        self._keys = seen or keys
+        blank = Response(response.nodes[:1])  # it still has every kind of measurement
+        self._of_stages = _kinds(stage_gains(blank))
+        self._differential = self._of_stages | _kinds([*gains(blank), *corners(blank)]) | _OF_LEADS
+        self._common = _kinds(cmrr(blank))
+        self._distortions = _kinds(spurious(blank)) | _DISTORTIONS
         self._design = ranking.design.gains[0]
-        self.names = list(self._keys)
-        kinds = {key.kind for key in self._keys.values()}
         self.modes = [DIFFERENTIAL] if kinds - self._common else []
         self.modes += [COMMON] if kinds & self._common else []
         self.is_of_gains = not kinds.isdisjoint(self._differential | self._common)
@@ -44,6 +49,10 @@ class Failure:
     def _is_moved(self, key: Key, fit: Fit) -> bool:
         nodes = self._ranking.evidence.nodes
         places = [nodes.index(key.node)] if key.node in nodes else list(range(len(nodes)))
+        if key.kind in _OF_LEADS:
+            # A lead's weights rest on all its electrodes, and its match on the other leads.
+            moved = abs(fit.gains - self._design) / (abs(self._design) + 1e-30)
+            return bool(moved[..., DIFFERENTIAL].max() > _LEAST_CHANGE)
         sizes, designed = abs(fit.gains[:, places]), abs(self._design[:, places])
         changes = abs(sizes - designed) / (designed + 1e-30)
         if key.kind in self._distortions:
@@ -54,7 +63,7 @@ class Failure:
             return bool(changes[self._near(key)].max() > _LEAST_CHANGE)
         if key.kind in self._differential:
             if key.kind in self._of_stages and key.node in nodes:
-                feeder = self._response.feeders[key.node]
+                feeder = self._feeders[key.node]
                 if feeder in nodes:
                     before = (slice(None), [nodes.index(feeder)])
                     sizes = sizes * abs(self._design[before]) / (abs(fit.gains[before]) + 1e-30)
@@ -69,7 +78,7 @@ class Failure:
         frequencies_hz = self._ranking.evidence.frequencies_hz
         wanted_hz = [key.frequency_hz, key.relative_to_hz]
         if key.kind in self._of_stages:
-            wanted_hz = [self._response.reference_hz]
+            wanted_hz = [self._reference_hz]
         found = [np.argmin(abs(np.log(np.divide(frequencies_hz, f)))) for f in wanted_hz if f]
         return [int(index) for index in found] or list(range(len(frequencies_hz)))
 

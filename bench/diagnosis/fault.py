@@ -29,7 +29,8 @@ class Fault:
     place_prior: float = 1.0  # of a bridge at this place, whatever its resistance
     freedom: float = 0.0  # how far the logarithm of the value may stray, if not just its tolerance
     offset_sign: int = 0  # which way the amplifiers' offsets and bias currents push
-    share: float = 1.0  # of such boards, those that are pushed that way
+    is_balanced: bool = False  # somebody else's bench drove both inputs, in opposite ways
+    share: float = 1.0  # of such boards, those that are pushed and driven that way
 
     @property
     def is_sound(self) -> bool:
@@ -43,7 +44,7 @@ class Fault:
     def site(self) -> Hashable:
         """What faults have in common if they differ only in value."""
         place = self.bridge[:2] if self.bridge else self.values[0][0]
-        return place, self.across, self.offset_sign
+        return place, self.across, self.offset_sign, self.is_balanced
 
     @property
     def column(self) -> int:

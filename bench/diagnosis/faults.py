@@ -19,8 +19,9 @@ _E24_ONLY = (1.1, 1.3, 1.6, 2.0, 2.4, 3.0, 3.6, 4.3, 5.1, 6.2, 7.5, 9.1)
 
 # The chances that each is what went wrong, given that something did with this part.
 _OPEN, _SHORT, _DECADE, _STOCK_VALUE, _ANY_VALUE, _DRIFT = 0.2, 0.12, 0.08, 0.3, 0.12, 0.06
-_SWAP, _STUCK, _LEAKY = 0.15, 0.25, 0.03
-_WEAK = {"speed": 0.06, "output": 0.06, "gain": 0.001}
+_SOUND = 0.3  # that the board failed without a fault, for each of its parts
+_SWAP, _STUCK, _LEAKY = 0.15, 0.25, 0.06
+_WEAK = {"speed": 0.06, "output": 0.06, "gain": 0.003, "rejection": 0.003}
 _BRIDGE, _LEAK = 0.12, 0.1  # somewhere on the board, for each of its parts
 _NEIGHBOURS = 4.0  # how much likelier a bridge is between pins that lie side by side
 SOLDER_OHM, _MOST_LEAK_OHM = 10.0, 1e8  # up to the first, a bridge is a short and not a leak
@@ -37,6 +38,20 @@ class Range(NamedTuple):
 
     fault: Fault
     values: Floats
+
+
+def blamed(predictor: Predictor, fault: Fault) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The parts, or else the nodes."""
+    parts = predictor.ports.parts
+    if name := fault.device or fault.across:
+        return (name,), ()
+    if fault.bridge:
+        return (), (parts[fault.bridge.one].nodes[0], parts[fault.bridge.other].nodes[0])
+    return tuple(parts[part].name for part, _ in fault.values), ()
+
+
+def sound(predictor: Predictor) -> Fault:
+    return Fault(prior=_SOUND * max(len(predictor.fitted), 1))
 
 
 def outright_faults(predictor: Predictor) -> list[Fault]:
@@ -126,8 +141,8 @@ def with_value(predictor: Predictor, fault: Fault, value: float) -> Fault:
     return replace(fault, values=((fault.column, value),), prior=density * width, freedom=freedom)
 
 
-def bridges(predictor: Predictor) -> list[Fault]:
-    """A short between each two nodes. On a large board, only those nearest in the netlist."""
+def bridges(predictor: Predictor, suspected: set[str]) -> list[Fault]:
+    """A short from each suspected node to any other. Of very many, the nearest in the netlist."""
     elements = {
         stray.part.element.nodes[0]: index
         for index, stray in enumerate(predictor.strays, start=len(predictor.fitted))
@@ -156,13 +171,14 @@ def bridges(predictor: Predictor) -> list[Fault]:
         return 0 if is_near else abs(order.get(pair[0], 0) - order.get(pair[1], 0))
 
     scale = len(predictor.fitted) / max(sum(weights.values()), len(predictor.fitted), 1)
+    pairs = [pair for pair in weights if not suspected.isdisjoint(pair)]
     places = [
         Fault(
             bridge=Bridge(elements[a], elements[b], SHORT_OHM),
             prior=scale * weights[a, b] * _BRIDGE / 2,
             place_prior=scale * weights[a, b],
         )
-        for a, b in sorted(weights, key=remoteness)[:_MOST_PAIRS]
+        for a, b in sorted(pairs, key=remoteness)[:_MOST_PAIRS]
     ]
     return places + [
         Fault(bridge=Bridge(elements[p.nodes[0]], elements[p.nodes[1]], SHORT_OHM), across=p.name)

@@ -1,14 +1,14 @@
 """Weighs faults against the measurements, and gives each suspect its probability."""
 
 import math
-from collections.abc import Callable, Sequence
-from copy import copy
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from bench.circuit.elements import Circuit
 from bench.diagnosis import faults
+from bench.diagnosis.channels import Focus
 from bench.diagnosis.evidence import Evidence
 from bench.diagnosis.fault import Fault
 from bench.diagnosis.prediction import Predictor
@@ -24,9 +24,9 @@ _HOPELESS = 25.0  # log odds behind the best, beyond which a value is not worth 
 _OUTLIER_SIGMAS, _MOST_OUTLIERS = 6.0, 0.08
 _WORST_MISFIT, _FURTHEST_SHIFT = 3.0, 5.0
 _TRUST = 0.6  # the power to which likelihoods are raised, since no model of a board is exact
-_SOUND = 0.3  # the prior of a board without a fault, for each of its parts
 _SECOND_FAULT = 0.15  # that a board with one fault has another
 _UNFORESEEN = 5e-4  # the prior of a fault that is not tried, and would give these very gains
+_UNFORESEEN_FIT = 0.7  # the share of the best fault's misfit that such a one would take away
 _LOOKALIKES = 0.03  # the share of boards on which such faults look just like one that is tried
 
 
@@ -34,14 +34,26 @@ _LOOKALIKES = 0.03  # the share of boards on which such faults look just like on
 class Fit:
     fault: Fault
     log_likelihood: float
-    log_odds: float  # of this fault alone
-    log_odds_with_second: float  # of this fault and some other wrong value
+    log_likelihood_with_second: float  # of some other wrong value as well, times its chance
     excess: float
     is_adequate: bool  # whether it explains the measurements, with all else in tolerance
     value: float  # the fault's, as fitted
     errors: Floats
     gains: Complexes  # as predicted, by frequency, node and mode
     clipping: Floats
+
+    @cached_property
+    def log_prior(self) -> float:
+        return math.log(self.fault.prior * self.fault.share)
+
+    @property
+    def log_odds(self) -> float:
+        """Of this fault alone."""
+        return self.log_prior + self.log_likelihood
+
+    @property
+    def log_odds_with_second(self) -> float:
+        return self.log_prior + self.log_likelihood_with_second
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,51 +71,50 @@ class Candidate:
 
 
 class Ranking:
-    def __init__(self, board: Board, circuit: Circuit, evidence: Evidence, balanced: bool) -> None:
+    def __init__(
+        self, board: Board, focus: Focus, evidence: Evidence, may_be_balanced: bool
+    ) -> None:
         board = board.model_copy(update={"tolerances": _UNSTATED_TOLERANCES | board.tolerances})
-        self.evidence, self.balanced = copy(evidence), balanced
-        self.circuit, strays = with_strays(circuit, evidence.nodes)
+        self.evidence = evidence
+        self.circuit, strays = with_strays(focus.circuit, evidence.nodes)
         nodes, frequencies_hz = evidence.nodes, evidence.frequencies_hz
         self.predictor = Predictor(
-            board, self.circuit, nodes, frequencies_hz, evidence.drive, balanced, strays
+            board, self.circuit, nodes, frequencies_hz, evidence.drive, strays, evidence.electrodes
         )
         self.design = self.predictor.predict([Fault()])
-        fixed, free = Search(self.predictor, evidence, self.design).promising()
-        sound = Fault(prior=_SOUND * max(len(self.predictor.fitted), 1))
-        fits = self._weigh([sound, *fixed])
+        evidence.allow_for_feedthrough(self.design)
+        search = Search(self.predictor, evidence, self.design, may_be_balanced)
+        fixed, free, alike = search.promising(focus.suspected)
+        fits = self._weigh(fixed)
         fits += self._refine(free, max(fit.log_odds for fit in fits))
-        self.fits = self._without_outliers(_likeliest_first(fits))
+        fits = self._without_outliers(_likeliest_first(fits))
+        self.fits = _likeliest_first([*fits, *_like_those_weighed(fits, alike)])
 
     def candidates(self, explains: Callable[[Fit], bool]) -> list[Candidate]:
         """Likeliest first. What their probabilities lack of 1 is that of a fault not tried.
 
         A fault that does not explain the failure counts for nothing.
         """
-        fits = [fit for fit in self.fits if fit.fault.is_sound or explains(fit)]
+        # Faults that look alike share one prediction.
+        distinct = {id(fit.gains): fit for fit in self.fits}
+        explaining = {key for key, fit in distinct.items() if explains(fit)}
+        fits = [fit for fit in self.fits if fit.fault.is_sound or id(fit.gains) in explaining]
         best = self.fits[0]
-        unforeseen = _TRUST * (best.log_likelihood + best.excess / 2) + math.log(_UNFORESEEN)
-        log_priors = np.log([fit.fault.prior * fit.fault.share for fit in fits])
+        unforeseen = best.log_likelihood + _UNFORESEEN_FIT * best.excess / 2
+        unforeseen = _TRUST * unforeseen + math.log(_UNFORESEEN)
+        log_priors = np.array([fit.log_prior for fit in fits])
         log_odds = np.array([np.logaddexp(f.log_odds, f.log_odds_with_second) for f in fits])
         log_odds = log_priors + _TRUST * (log_odds - log_priors)
         shares = np.nan_to_num(np.exp(log_odds - np.logaddexp.reduce([*log_odds, unforeseen])))
         shares *= 1 - _LOOKALIKES
         by_blame: dict[tuple[tuple[str, ...], tuple[str, ...]], list[int]] = {}
         for index, fit in enumerate(fits):
-            by_blame.setdefault(self._blamed(fit.fault), []).append(index)
+            by_blame.setdefault(faults.blamed(self.predictor, fit.fault), []).append(index)
         candidates = [
             Candidate(*blame, float(shares[own].sum()), tuple(fits[index] for index in own))
             for blame, own in by_blame.items()
         ]
         return sorted(candidates, key=lambda candidate: -candidate.probability)
-
-    def _blamed(self, fault: Fault) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """The parts, or else the nodes."""
-        parts = self.predictor.ports.parts
-        if name := fault.device or fault.across:
-            return (name,), ()
-        if fault.bridge:
-            return (), (parts[fault.bridge.one].nodes[0], parts[fault.bridge.other].nodes[0])
-        return tuple(parts[part].name for part, _ in fault.values), ()
 
     def _without_outliers(self, fits: list[Fit]) -> list[Fit]:
         """Hum, an alias or a slip of the pen spoils a few gains, and even the best fit shows it."""
@@ -152,13 +163,11 @@ class Ranking:
             is_adequate &= (abs(agreement.shifts[:, :count]) < _FURTHEST_SHIFT).all(axis=1)
             for index, fault in enumerate(batch):
                 step = agreement.shifts[index, fault.column] * spreads[index, fault.column]
-                log_prior = math.log(fault.prior * fault.share)
                 fits.append(
                     Fit(
                         fault,
                         agreement.log_likelihood[index],
-                        agreement.log_likelihood[index] + log_prior,
-                        -math.inf if fault.is_sound else seconds[index] + log_prior,
+                        -math.inf if fault.is_sound else seconds[index],
                         agreement.excess[index],
                         bool(is_adequate[index]),
                         fault.value * math.exp(min(max(step, -0.5), 0.5)),
@@ -168,6 +177,17 @@ class Ranking:
                     )
                 )
         return fits
+
+
+def _like_those_weighed(
+    fits: list[Fit], alike: list[tuple[list[Fault], list[Fault]]]
+) -> Iterator[Fit]:
+    """Each fault that was not weighed is as likely as the middle one of those that look like it."""
+    by_fault = {fit.fault: fit for fit in fits}
+    for weighed, rest in alike:
+        own = [by_fault[fault] for fault in weighed if fault in by_fault]
+        for middle in sorted(own, key=lambda fit: fit.log_likelihood)[len(own) // 2 :][:1]:
+            yield from (replace(middle, fault=fault, value=fault.value) for fault in rest)
 
 
 def _likeliest_first(fits: list[Fit]) -> list[Fit]:

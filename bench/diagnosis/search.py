@@ -1,49 +1,87 @@
 """Finds, among thousands of faults, the few that are worth weighing with care."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from bench.circuit.elements import Circuit
+from bench.circuit.ports import COMMON, DIFFERENTIAL
 from bench.diagnosis import faults
 from bench.diagnosis.evidence import Evidence
 from bench.diagnosis.fault import Fault
 from bench.diagnosis.faults import Range
 from bench.diagnosis.prediction import Prediction, Predictor
-from bench.model.arrays import Floats
+from bench.model.arrays import Complexes
 
 _AT_ONCE = 256
-_MOST_FIXED, _MOST_FREE_PARTS, _MOST_FREE_OTHERS = 96, 24, 16
+_MOST_FIXED, _MOST_FREE_PARTS, _MOST_FREE_OTHERS = 48, 24, 16
+_MOST_ALIKE = 5
 _FINER_STEPS = 9
 _DRIFTS = 0.7  # the share of boards whose offsets push them to a rail, where a fault lets them
+_TELLING = 0.5  # a difference in chi-squared
+
+
+class Shortlist(NamedTuple):
+    fixed: list[Fault]
+    free: list[Fault]  # their values are yet to be fitted
+    # Hundreds of faults may silence a stage. A few are among the fixed, and stand for the rest.
+    alike: list[tuple[list[Fault], list[Fault]]]
+
+
+class _Glance(NamedTuple):
+    fault: Fault
+    distance: float
+    looks: Hashable  # the same for faults that the measurements cannot tell apart
+    drifts: bool
+
+    @property
+    def cost(self) -> float:
+        return self.distance - 2 * math.log(self.fault.prior * self.fault.share)
 
 
 class Search:
-    def __init__(self, predictor: Predictor, evidence: Evidence, design: Prediction) -> None:
+    def __init__(
+        self, predictor: Predictor, evidence: Evidence, design: Prediction, may_be_balanced: bool
+    ) -> None:
         self._predictor, self._evidence, self._design = predictor, evidence, design
         self._spreads = evidence.rough_spreads(design, predictor.spreads)
+        self._may_be_balanced = may_be_balanced
 
-    def promising(self) -> tuple[list[Fault], list[Fault]]:
-        """Those whose values are fixed, and those whose values are yet to be fitted."""
-        predictor = self._predictor
-        fixed = faults.outright_faults(predictor) + faults.swaps(predictor)
-        shorts = faults.bridges(predictor)
-        fixed += [short for short in shorts if not short.across]
-        free = faults.value_grid(predictor) + self._closest(faults.ranges(predictor, shorts))
-        ranked = self._ranked(fixed + free)
+    def promising(self, suspected: Circuit) -> Shortlist:
+        predictor, names = self._predictor, {*suspected.values, *suspected.devices}
+
+        def is_suspected(fault: Fault) -> bool:
+            blamed = faults.blamed(predictor, fault)[0]
+            return not (blamed and names.isdisjoint(blamed))
+
+        shorts = faults.bridges(predictor, set(suspected.nodes))
+        tried = [faults.sound(predictor), *faults.outright_faults(predictor)]
+        tried += faults.swaps(predictor) + [short for short in shorts if not short.across]
+        ranges = [each for each in faults.ranges(predictor, shorts) if is_suspected(each.fault)]
+        tried = [
+            *filter(is_suspected, tried + faults.value_grid(predictor)),
+            *self._closest(ranges),
+        ]
         starts: dict[Hashable, Fault] = {}
-        for fault in ranked:
+        fixed: list[Fault] = []
+        alike: dict[Hashable, tuple[list[Fault], list[Fault]]] = {}
+        for fault, _, looks, _ in self._ranked(tried):
             if fault.freedom:
                 starts.setdefault(fault.site, fault)
+            elif fault.is_sound:
+                fixed.append(fault)
+            else:
+                weighed, rest = alike.setdefault(looks, ([], []))
+                is_wanted = len(fixed) < _MOST_FIXED and len(weighed) < _MOST_ALIKE
+                (weighed if is_wanted else rest).append(fault)
+                fixed += [fault] * is_wanted
         parts = [fault for fault in starts.values() if fault.is_of_a_fitted_part]
         others = [fault for fault in starts.values() if not fault.is_of_a_fitted_part]
-        # DC levels leave few faults that look alike. Without them, many may silence a stage.
-        most = _MOST_FIXED // 2 if self._evidence.has_levels else _MOST_FIXED
-        return (
-            [fault for fault in ranked if not fault.freedom][:most],
-            parts[:_MOST_FREE_PARTS] + others[:_MOST_FREE_OTHERS],
-        )
+        free = parts[:_MOST_FREE_PARTS] + others[:_MOST_FREE_OTHERS]
+        return Shortlist(fixed, free, [each for each in alike.values() if all(each)])
 
     def _closest(self, ranges: Sequence[Range]) -> list[Fault]:
         """In each range the value that comes closest to the gains, if nothing were to clip."""
@@ -53,8 +91,9 @@ class Search:
             starts, rows = [each.fault for each in batch], np.arange(len(batch))
             values = np.array([each.values for each in batch])
             for _ in range(2):
-                gains = self._predictor.swept(starts, values)
-                distances = np.nan_to_num(self._evidence.distance(gains, self._spreads), nan=np.inf)
+                drives = self._drives(self._predictor.swept(starts, values))
+                each = [self._evidence.distance(gains, self._spreads) for gains in drives]
+                distances = np.nan_to_num(np.min(each, axis=0), nan=np.inf)
                 best = distances.argmin(axis=1)
                 chosen = values[rows, best]
                 ends = [values[rows, np.clip(best + s, 0, values.shape[1] - 1)] for s in (-1, 1)]
@@ -64,35 +103,47 @@ class Search:
         return [
             faults.with_value(self._predictor, start, value)
             for rank, (_, value, start) in enumerate(found)
-            if rank < _MOST_FIXED // 2 or start.is_of_a_fitted_part or start.device
+            if rank < _MOST_FIXED or start.is_of_a_fitted_part or start.device
         ]
 
-    def _ranked(self, hypotheses: list[Fault]) -> list[Fault]:
+    def _drives(self, gains: Complexes) -> list[Complexes]:
+        """As our fixture drives the inputs, and then balanced, if the bench may have done that."""
+        if not self._may_be_balanced:
+            return [gains]
+        balanced = gains.copy()
+        balanced[..., DIFFERENTIAL] -= gains[..., COMMON] / 2
+        return [gains, balanced]
+
+    def _ranked(self, hypotheses: list[Fault]) -> list[_Glance]:
         """Likeliest first. Where a fault lets offsets reach a rail, it is also tried on each."""
-        costs, drifts = self._glance(hypotheses)
-        drifting = [fault for fault, drift in zip(hypotheses, drifts, strict=True) if drift]
-        every = [
-            replace(fault, share=1 - _DRIFTS) if drift else fault
-            for fault, drift in zip(hypotheses, drifts, strict=True)
-        ]
         # One rail hides a signal as well as the other, so only DC levels call for both.
         signs = (1, -1) if self._evidence.has_levels else (1,)
-        on_rails = [
-            replace(fault, offset_sign=sign, share=_DRIFTS / len(signs))
-            for fault in drifting
-            for sign in signs
-        ]
-        every, costs = every + on_rails, np.r_[costs, self._glance(on_rails)[0]]
-        costs -= [2 * math.log(fault.prior * fault.share) for fault in every]
-        return [every[index] for index in np.argsort(costs, kind="stable")]
+        every, on_rails = [], []
+        for glance in self._glances(hypotheses):
+            fault = glance.fault
+            if glance.drifts:
+                glance = glance._replace(fault=replace(fault, share=fault.share * (1 - _DRIFTS)))
+            if glance.drifts and not fault.is_balanced:
+                share = _DRIFTS / len(signs)
+                on_rails += [replace(fault, offset_sign=sign, share=share) for sign in signs]
+            every.append(glance)
+        return sorted([*every, *self._glances(on_rails)], key=lambda glance: glance.cost)
 
-    def _glance(self, hypotheses: Sequence[Fault]) -> tuple[Floats, list[bool]]:
-        costs: list[float] = []
-        drifts: list[bool] = []
-        usual = 3 * self._design.drift
+    def _glances(self, hypotheses: Sequence[Fault]) -> Iterator[_Glance]:
+        """One for each fault, or two where the way in which the inputs were driven matters."""
+        evidence, usual = self._evidence, np.maximum(3 * self._design.drift, 1)
         for first in range(0, len(hypotheses), _AT_ONCE):
-            prediction = self._predictor.predict(hypotheses[first : first + _AT_ONCE], False)
-            distance = self._evidence.distance(prediction.gains, self._spreads, prediction.clipping)
-            costs += (distance + self._evidence.level_cost(prediction)).tolist()
-            drifts += [bool(row.any()) for row in prediction.drift > np.maximum(usual, 1)]
-        return np.nan_to_num(costs, nan=np.inf), drifts
+            batch = hypotheses[first : first + _AT_ONCE]
+            prediction = self._predictor.predict(batch, with_slopes=False)
+            drives, by_levels = self._drives(prediction.gains), evidence.level_cost(prediction)
+            each = [evidence.distance(g, self._spreads, prediction.clipping) for g in drives]
+            distances = np.nan_to_num(np.array(each) + by_levels, nan=1e9).T.tolist()
+            looks = zip(*(evidence.looks(gains, prediction) for gains in drives), strict=True)
+            drifts = [bool(row.any()) for row in prediction.drift > usual]
+            for fault, own, its_looks, drift in zip(batch, distances, looks, drifts, strict=True):
+                if abs(own[0] - own[-1]) < _TELLING:
+                    yield _Glance(fault, own[0], its_looks[0], drift)
+                    continue
+                for is_balanced in (False, True):
+                    driven = replace(fault, is_balanced=is_balanced, share=fault.share / 2)
+                    yield _Glance(driven, own[is_balanced], its_looks[is_balanced], drift)

@@ -6,7 +6,8 @@ import numpy as np
 
 from bench.circuit.elements import Circuit, designator
 from bench.circuit.ports import COMMON, DIFFERENTIAL
-from bench.diagnosis.prediction import Drive, Predictor
+from bench.diagnosis.clipping import Drive
+from bench.diagnosis.prediction import Predictor
 from bench.diagnosis.ranking import Candidate, Ranking
 from bench.diagnosis.wording import listed, quantity
 from bench.model.arrays import Floats
@@ -16,7 +17,7 @@ _VISIBLE_VPP, _VISIBLE_V = 0.01, 0.3  # differences that a scope shows at a glan
 
 
 def separating_measurement(
-    board: Board, circuit: Circuit, ranking: Ranking, group: Sequence[Candidate]
+    board: Board, circuit: Circuit, ranking: Ranking, group: Sequence[Candidate], electrode: int
 ) -> str:
     """A node to probe, if one will do. Otherwise the parts themselves must be measured."""
     if group[0].nodes:
@@ -26,13 +27,15 @@ def separating_measurement(
     levels_vpp = np.array([board.levels.differential, board.levels.common_mode or 0])
     drive = Drive(levels_vpp[None] / 2)
     strays, tones_hz = ranking.predictor.strays, [board.reference_hz]
-    predictor = Predictor(board, ranking.circuit, nodes, tones_hz, drive, ranking.balanced, strays)
+    electrodes = [electrode] * len(nodes)
+    predictor = Predictor(board, ranking.circuit, nodes, tones_hz, drive, strays, electrodes)
     faults = [candidate.fits[0].fault for candidate in group]
     prediction = predictor.predict(faults, with_slopes=False)
     # Without measured levels, nothing says to which rail an offset pushes.
     is_level_known = ranking.evidence.has_levels or not any(f.offset_sign for f in faults)
     swings_vpp = abs(prediction.gains[:, 0]) * levels_vpp
     tone = f"at {board.reference_hz:g} Hz"
+    driven = f"on {board.inputs[electrode]}" if board.leads else "differential"
     probes = [
         (_classes(readings[:, index], least), f"Probe {node} {setting}", unit)
         for readings, least, setting, unit in (
@@ -44,7 +47,7 @@ def separating_measurement(
                     f"with {quantity(levels_vpp[mode], 'Vpp')} {name} {tone}",
                     "Vpp",
                 )
-                for mode, name in ((DIFFERENTIAL, "differential"), (COMMON, "common mode"))
+                for mode, name in ((DIFFERENTIAL, driven), (COMMON, "common mode"))
             ),
         )
         for index, node in enumerate(nodes)

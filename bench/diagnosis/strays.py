@@ -14,6 +14,7 @@ _SPREAD_F = 8e-12
 # Standard deviations, as multiples of the value, or of its inverse for a resistor.
 _PROBE_SPREAD, _AMPLIFIER_SPREAD = 4.0, 1.0
 _OPEN_LOOP_SPREAD = 4.0
+_CMRR = 1e5
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Stray:
 
 def with_strays(circuit: Circuit, probed: Sequence[str]) -> tuple[Circuit, list[Stray]]:
     """The strays start with each node's capacitance to ground, and ground's own comes first."""
-    probed = [node.lower() for node in probed]
+    probed = list(dict.fromkeys(node.lower() for node in probed))
     nodes = [GROUND, *(node for node in circuit.nodes if "." not in node)]
     added = [Element(f"stray.C{node}", "C", (node, GROUND), _NODE_F) for node in nodes]
     strays = [
@@ -56,4 +57,8 @@ def with_strays(circuit: Circuit, probed: Sequence[str]) -> tuple[Circuit, list[
             Stray(Unfitted(lag, part), _AMPLIFIER_SPREAD, device, "speed", 1e5),
             Stray(Unfitted(gain, part), _OPEN_LOOP_SPREAD, device, "gain", 1e-6),
         ]
+        # The common-mode error may have either sign.
+        for pins in ((plus, GROUND), (GROUND, plus)) * (plus != GROUND and "." not in output):
+            cmrr = Element(f"{part.name}.CMRR{pins.index(plus)}", "R", pins, _CMRR)
+            strays.append(Stray(Unfitted(cmrr, part), 0.0, device, "rejection", 2 / _CMRR))
     return Circuit((*parts, *added, *probes)), strays

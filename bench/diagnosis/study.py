@@ -11,8 +11,9 @@ from bench.circuit.elements import Circuit, CircuitError, designator
 from bench.circuit.ports import DIFFERENTIAL
 from bench.circuit.variation import DEVICE_FAULTS, tolerance_of
 from bench.diagnosis.batch_measurements import Column, columns
+from bench.diagnosis.clipping import Drive
 from bench.diagnosis.fault import OPEN, SHORT, Fault
-from bench.diagnosis.prediction import Drive, Prediction, Predictor, gains_of, ports_of
+from bench.diagnosis.prediction import Prediction, Predictor, gains_of, ports_of
 from bench.diagnosis.wording import describe_fault
 from bench.model.arrays import Complexes, Floats
 from bench.model.board import Board

@@ -1,27 +1,26 @@
 """Says what is wrong, in a technician's words."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 
-import numpy as np
 from quantiphy import Quantity
 
 from bench.circuit.elements import Element, designator
-from bench.circuit.ports import COMMON, DIFFERENTIAL
 from bench.diagnosis.fault import OPEN, SHORT, Fault
 from bench.diagnosis.faults import SOLDER_OHM
 from bench.diagnosis.prediction import Predictor
-from bench.diagnosis.ranking import Candidate, Fit, Ranking
+from bench.diagnosis.ranking import Candidate, Fit
 from bench.model.board import GROUND
-from bench.model.response import Gain
-from bench.model.uncertain import nominal, standard
 
 _UNITS = {"R": "Ω", "C": "F", "L": "H"}
 _STUCK = {"dead": "dead", "high": "stuck at its upper rail", "low": "stuck at its lower rail"}
-_WEAK = {"speed": "too slow", "gain": "low in open-loop gain", "output": "too weak at its output"}
+_WEAK = {
+    "speed": "too slow",
+    "gain": "low in open-loop gain",
+    "output": "too weak at its output",
+    "rejection": "poor in common-mode rejection",
+}
 _MOST_LISTED = 3
-_LEAST_DEVIATION = 0.05
-_CLEAR_SIGMAS = 4.0
 _SLIGHT = 0.1  # a value this near its own is told as a percentage
 
 
@@ -38,7 +37,7 @@ def first_few(words: Sequence[str]) -> str:
 
 
 def percent(probability: float) -> str:
-    return f"{max(100 * probability, 1):.0f} %"
+    return f"{100 * probability:.0f} %" if probability >= 0.01 else "under 1 %"
 
 
 def node_pair(nodes: Sequence[str]) -> str:
@@ -65,7 +64,7 @@ def describe_fault(fault: Fault, parts: Sequence[Element]) -> str:
     return f"{part.name} near {quantity(value, unit, 2)} instead of {quantity(part.value, unit)}"
 
 
-def describe_group(group: Sequence[Candidate], predictor: Predictor) -> str:
+def describe_group(group: Sequence[Candidate], predictor: Predictor, in_full: bool) -> str:
     """Two equal parts that would be off in opposite ways are a mismatched pair."""
     if group[0].nodes:
         return _describe_bridges(group)
@@ -91,6 +90,8 @@ def describe_group(group: Sequence[Candidate], predictor: Predictor) -> str:
                     continue
                 slight.append((part, change, len(phrases)))
         phrases.append(describe_fault(fault, parts))
+    if not in_full and (rest := phrases[_MOST_LISTED:])[1:]:
+        phrases[_MOST_LISTED:] = [f"one of {len(rest)} other faults, whose parts record.json lists"]
     return ", or ".join(phrases)
 
 
@@ -118,58 +119,17 @@ def _plainest(candidate: Candidate) -> Fit:
     return next(plain, best)
 
 
-def symptom(ranking: Ranking, reference_hz: float, modes: Sequence[int]) -> tuple[str, str] | None:
-    """The first stage that differs clearly from the design in one of the modes, and how."""
-    evidence = ranking.evidence
-    distances = abs(np.log(np.divide(evidence.frequencies_hz, reference_hz)))
-    for node, name in enumerate(evidence.nodes):
-        if found := next(_deviations(ranking, node, int(np.argmin(distances)), modes), None):
-            return name, f"{name} {found}"
-    return None
-
-
-def _deviations(ranking: Ranking, node: int, reference: int, modes: Sequence[int]) -> Iterator[str]:
-    """The most telling first."""
-    evidence, design = ranking.evidence, ranking.design
-    expected = abs(design.gains[0])
-
-    def excess(frequency: int, mode: int) -> float:
-        """How far a gain is from the design's, in units of what would go unremarked."""
-        at = (frequency, node, mode)
-        if mode not in modes or (gain := evidence.gains.get(at)) is None:
-            return 0.0
-        spread = np.linalg.norm(abs(design.slopes[0][at]) * ranking.predictor.tolerances)
-        allowed = math.hypot(1.5 * spread, _CLEAR_SIGMAS * standard(gain.magnitude))
-        allowed = max(allowed, expected[at] * (1 if mode == COMMON else _LEAST_DEVIATION), 1e-30)
-        error = nominal(gain.magnitude) - expected[at]
-        is_harmless = (gain.is_bound and error > 0) or (mode == COMMON and error < 0)
-        return 0.0 if is_harmless else float(abs(error) / allowed)
-
-    level_v, design_v = evidence.levels_v[node], design.levels_v[0, node]
-    level = f"rests at {level_v:.1f} V, expected {round(design_v, 1) + 0:.1f} V"
-    is_displaced = abs(level_v - design_v) > 1 + _CLEAR_SIGMAS * design.level_spreads_v[0, node]
-    if excess(reference, DIFFERENTIAL) > 1:
-        gain = evidence.gains[reference, node, DIFFERENTIAL]
-        before = evidence.gains.get((reference, node - 1, DIFFERENTIAL))
-        measured, designed = nominal(gain.magnitude), expected[reference, node, DIFFERENTIAL]
-        if before and not before.is_bound:
-            measured /= nominal(before.magnitude)
-            designed /= expected[reference, node - 1, DIFFERENTIAL] + 1e-30
-        told = f"gain is {_size(measured, gain)}, expected {_size(designed)}"
-        yield told + f", and it {level}" * bool(is_displaced)
-    for mode, kind in ((DIFFERENTIAL, "gain from the input"), (COMMON, "common-mode gain")):
-        worst = max(range(len(expected)), key=lambda frequency: excess(frequency, mode))
-        if excess(worst, mode) > 1:
-            gain = evidence.gains[worst, node, mode]
-            yield (
-                f"{kind} at {evidence.frequencies_hz[worst]:g} Hz is "
-                f"{_size(nominal(gain.magnitude), gain)}, expected "
-                f"{_size(expected[worst, node, mode])}"
-            )
-    if is_displaced:
-        yield level
-
-
-def _size(value: float, gain: Gain | None = None) -> str:
-    is_bound = bool(gain and gain.is_bound)
-    return "below " * is_bound + f"{float(f'{value:.{2 if is_bound or value < 100 else 3}g}'):g}"
+def whereabouts(parts: Sequence[str], leads_of: Mapping[str, Sequence[str]], count: int) -> str:
+    """The leads to which parts belong, of the `count` that the board has."""
+    by_leads: dict[tuple[str, ...], list[str]] = {}
+    for part in parts:
+        if leads := leads_of.get(part):
+            by_leads.setdefault(tuple(leads), []).append(part)
+    sentences = []
+    for leads, own in by_leads.items():
+        subject = "These" if len(own) == len(parts) > _MOST_LISTED else listed(own)
+        where = f"shared by {listed(leads)}" if leads[1:] else f"in {leads[0]} alone"
+        if len(leads) == count:
+            where = "shared by every lead"
+        sentences.append(f"{subject} {'are' if own[1:] else 'is'} {where}.")
+    return " ".join(sentences)

@@ -8,8 +8,9 @@ from bench.circuit.elements import Element
 from bench.circuit.netlist import parse_netlist
 from bench.circuit.transient import Transient
 from bench.circuit.variation import with_fault
+from bench.diagnosis.clipping import Drive
 from bench.diagnosis.fault import OPEN, SHORT, Bridge, Fault
-from bench.diagnosis.prediction import Drive, Predictor, ports_of
+from bench.diagnosis.prediction import Predictor, ports_of
 from bench.diagnosis.strays import with_strays
 from tests.support import chain_boards, run_ngspice
 
@@ -53,8 +54,8 @@ def test_a_bridge_is_predicted_as_the_whole_circuit_has_it(nodes):
     circuit, strays = with_strays(circuit_of(board), board.nodes)
     drive = Drive(np.full((1, 2), 1e-12))
     predictor = Predictor(board, circuit, board.nodes, [10], drive, strays=strays)
-    ends = [[p.nodes for p in predictor.ports.parts[::-1]].index((n, "0")) for n in nodes]
-    fault = Fault(bridge=Bridge(*(len(predictor.ports.parts) - 1 - end for end in ends), 1e9))
+    names = [part.name for part in predictor.ports.parts]
+    fault = Fault(bridge=Bridge(*(names.index(f"stray.C{node}") for node in nodes), 1e9))
 
     def solved(ohms):
         bridged = with_fault(circuit, "~".join(nodes), f"{ohms:.0f}")

@@ -1,12 +1,14 @@
-"""Responses that ngspice computed for boards with faults."""
+"""Responses of boards with faults, most of them computed by ngspice."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
+from bench.analysis import leads
 from bench.analysis import measurements as figures
 from bench.circuit.board import circuit_of
+from bench.circuit.design import small_signal
 from bench.engine.results import Results
 from bench.judge.judgement import judge
 from bench.model.mode import Mode
@@ -54,18 +56,43 @@ def ngspice_response(board, faults, seed, by_hand=False):
         for node, curve in zip(board.nodes, curves, strict=True):
             channel = uncertain(1 + random.normal(0, 0.015), 0.015)
             for frequency_hz, exact in zip(board.frequencies_hz, curve, strict=True):
-                u = np.hypot(noise, 0.002 * abs(exact))
-                seen = exact + u * complex(*random.normal(size=2))
-                gain = Gain(
-                    channel * uncertain(abs(seen), u), uncertain(np.angle(seen), u / abs(seen))
-                )
-                if abs(seen) < 4 * u:
-                    gain = Gain(abs(seen) + 3 * u, is_bound=True)
-                elif by_hand:
-                    gain = Gain(float(f"{gain.magnitude.nominal_value:.2g}"))
-                # A small-signal analysis never clips, as if the level had been turned right down.
-                response.add(mode, node, frequency_hz, replace(gain, input_vpp=1e-9))
+                gain = _measured(exact, noise, channel, random, by_hand)
+                response.add(mode, node, frequency_hz, gain)
     return response
+
+
+def response_of_leads(board, faults, seed):
+    """From one solution of the whole board, with each electrode driven in turn."""
+    random, response = np.random.default_rng(seed), Response.of(board)
+    solved = small_signal(board, Simulation(tuple(faults), seed).circuit(board))
+    by_input = solved.gains(board.nodes, board.frequencies_hz)
+    reference = board.frequencies_hz.index(board.reference_hz)
+    for node, gains in zip(board.nodes, by_input.swapaxes(0, 1), strict=True):
+        channel = uncertain(1 + random.normal(0, 0.015), 0.015)
+        own = gains[board.drive(node).electrode_number - 1]
+        for mode, curve in ((Mode.DIFFERENTIAL, own), (Mode.COMMON_MODE, gains.sum(axis=0))):
+            noise = 2e-5 / getattr(board.levels, mode)
+            for frequency_hz, exact in zip(board.frequencies_hz, curve, strict=True):
+                response.add(mode, node, frequency_hz, _measured(exact, noise, channel, random))
+        for name in board.further_electrodes(node):
+            exact, noise = (
+                gains[board.inputs.index(name), reference],
+                2e-5 / board.levels.differential,
+            )
+            response.shares[node, name] = _measured(exact, noise, channel, random)
+    return response
+
+
+def _measured(exact, noise, channel, random, by_hand=False):
+    u = np.hypot(noise, 0.002 * abs(exact))
+    seen = exact + u * complex(*random.normal(size=2))
+    gain = Gain(channel * uncertain(abs(seen), u), uncertain(np.angle(seen), u / abs(seen)))
+    if abs(seen) < 4 * u:
+        gain = Gain(abs(seen) + 3 * u, is_bound=True)
+    elif by_hand:
+        gain = Gain(float(f"{gain.magnitude.nominal_value:.2g}"))
+    # A small-signal analysis never clips, as if the level had been turned right down.
+    return replace(gain, input_vpp=1e-9)
 
 
 def analysed(board, response):
@@ -75,6 +102,8 @@ def analysed(board, response):
         figures.gains(response),
         figures.corners(response),
         figures.cmrr(response),
+        leads.matching(response),
+        leads.weights(response),
     )
     judgement = judge((), results.measured, results.rules(partial_may_pass=True))
     return results.record(judgement, judgement.verdict, is_own_bench=False)

@@ -8,9 +8,11 @@ from bench.circuit.board import circuit_of, load_board
 from bench.circuit.elements import CircuitError
 from bench.circuit.variation import with_fault
 from bench.diagnosis.suspects import find_suspects
+from bench.model.board import Board
 from bench.model.mode import Mode
 from bench.model.record import Check
 from bench.model.response import Gain, Response
+from bench.model.validation import validate
 from tests.diagnosis.responses import analysed, ngspice_response
 from tests.support import virtual_run
 
@@ -101,11 +103,18 @@ def test_one_reading_is_enough_for_a_wide_group():
 
 
 def test_a_bridge_is_named_by_its_nodes(ngspice):
-    response = ngspice_response(with_parts(CHALMERS, "RBRIDGE_STRAY hp out3 1"), [], 5)
+    response = ngspice_response(with_parts(CHALMERS, "RBRIDGE_STRAY hp out3 0.02"), [], 5)
     suspects = analysed(CHALMERS, response).suspects
     (group,) = [each for each in suspects if {"hp", "out3"} in map(set, each.bridges)]
     assert group.parts == ()
-    assert "out3 to hp" in group.explanation
+    assert "a bridge from " in group.explanation
+
+
+def test_a_rare_fault_that_fits_is_not_named_while_unknown_ones_are_as_likely(ngspice):
+    response = ngspice_response(with_parts(CHALMERS, "RBRIDGE_STRAY hp out3 1"), [], 5)
+    (suspect,) = analysed(CHALMERS, response).suspects
+    assert (suspect.parts, suspect.bridges) == ((), ())
+    assert suspect.explanation.startswith("No fault is likely enough to name. The first bad stage")
 
 
 @pytest.mark.parametrize(
@@ -154,6 +163,37 @@ def test_a_leak_across_a_capacitor_is_that_capacitors(ngspice):
     )
     response = ngspice_response(with_parts(board, "RSTRAY b 0 30k"), [], 1)
     assert "C3 leaking, about 30 kΩ across it" in analysed(board, response).suspects[0].explanation
+
+
+def small_board(netlist, gain, inputs):
+    content = {
+        "name": "small",
+        "netlist": f"small\n{netlist}",
+        "inputs": inputs,
+        "frequencies_hz": [1, 10, 100, 1000],
+        "levels": {"differential": 0.01, "common_mode": 1},
+        "stages": [{"node": "out", "gain": gain}],
+        "limits": [{"check": "stage_gain.out", "nominal": gain, "tolerance": "10 %"}],
+    }
+    return validate(Board, content, "test")
+
+
+def test_a_fault_that_latches_an_amplifier_explains_silence():
+    """With R1 shorted only positive feedback is left, though a linear solution has a gain of 10."""
+    netlist = "XU1 p n out opamp\nR1 n 0 10k\nR2 out n 10k\nR3 out p 10k\nR4 in p 1k\nR5 p 0 50k"
+    board, response = small_board(netlist, 2.2, ["in"]), Response(["out"])
+    for frequency_hz in board.frequencies_hz:
+        response.add(Mode.DIFFERENTIAL, "out", frequency_hz, Gain(0.02, is_bound=True))
+    assert "R1" in analysed(board, response).suspects[0].parts
+
+
+def test_a_table_from_a_balanced_source_is_understood():
+    """An open input halves the gain if both inputs are driven, and not if only the other is."""
+    netlist = "XU1 a b g h 0 out inamp rf=25k\nRG g h 5.556k\nR1 inn b 1k\nR2 b 0 1meg\nR3 inp a 1k"
+    board, response = small_board(netlist, 10, ["inp", "inn"]), Response(["out"])
+    for frequency_hz in board.frequencies_hz:
+        response.add(Mode.DIFFERENTIAL, "out", frequency_hz, Gain(5.0))
+    assert {"R1", "RG"} <= set(analysed(board, response).suspects[0].parts)
 
 
 def test_an_oscillation_is_not_blamed_on_a_part_that_only_moves_a_gain(ngspice):
