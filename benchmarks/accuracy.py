@@ -189,12 +189,16 @@ if __name__ == "__main__":
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--linear", action="store_true", help="with a perfectly linear converter")
     parser.add_argument("--log", type=Path, default=os.devnull, help="gets a line for each board")
+    parser.add_argument("--read", type=Path, help="sum up such a log, and run nothing")
     options, found = parser.parse_args(), []
     flaws = replace(UNTIDY, nonlinearity_steps=0) if options.linear else UNTIDY
-    with options.log.open("w") as log:
-        for outcome in measure(options.count, options.first_bench, options.jobs, flaws):
-            found.append(outcome)
-            print(json.dumps(outcome), file=log, flush=True)
+    if options.read:
+        found = [json.loads(line) for line in options.read.read_text().splitlines()]
+    else:
+        with options.log.open("w") as log:
+            for outcome in measure(options.count, options.first_bench, options.jobs, flaws):
+                found.append(outcome)
+                print(json.dumps(outcome), file=log, flush=True)
     print("| Figure | Measured | Target |\n|---|---|---|")
     for row in summary(found):
         print("| " + " | ".join(row) + " |")

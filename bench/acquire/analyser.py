@@ -52,6 +52,7 @@ class Stimulus:
     seeks_spurs: bool = False
     settling_s: float = 0.0  # at least, for a board that rings longer than its design
     hum_v: dict[str, float] = field(default_factory=dict)  # by node: the most that is on a sine
+    points: int | None = None  # fewer than usual, where the signal is strong
 
     @property
     def steps_hz(self) -> float | None:
@@ -127,7 +128,9 @@ class GainAnalyser:
         gate = partial(self._gate, mode, stimulus) if stimulus.gated else None
         rate_hz = SAMPLES_PER_PERIOD * max(stimulus.tones_v)
         averages = mode.is_common or not stimulus.seeks_spurs
-        sampling = Sampling(stimulus.duration_s, rate_hz, slack, gate, averages=averages)
+        sampling = Sampling(
+            stimulus.duration_s, rate_hz, slack, gate, averages=averages, points=stimulus.points
+        )
 
         def set_up() -> None:
             self.recorder.set_ranges(spans, slack)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from bench.acquire.analyser import GainAnalyser, Stimulus
-from bench.acquire.recorder import SHORTEST_RECORD_S
+from bench.acquire.recorder import QUICK_LOOK, SHORTEST_RECORD_S
 from bench.acquire.swing import expected_span
 from bench.acquire.wiring import Route
 from bench.analysis.bands import WIDEST_RATIO
@@ -26,6 +26,7 @@ from instruments.roles import Sine
 _GATED_S = 2.0
 _SHARP_SETTLING_S = 1.2  # six time constants of a notch at 50 Hz with a Q of 30
 _RANGE_SLACK = 2.6
+_STRONG = 6.0  # a node's swing, over that of its hum and noise
 _DIFFERENTIAL_HUM, _COMMON_MODE_HUM = 0.003, 0.015  # of a tone: up to this, hum does not matter
 _HARMLESS_SHARE = 0.03  # of the common-mode gain that the limit on CMRR allows
 _LONGEST_IDLE_S = 0.8  # a longer capture is worth a look at the levels first
@@ -220,6 +221,15 @@ class Sweeper:
 
         if stimulus.duration_s > _LONGEST_IDLE_S and analyser.backgrounds.unknown(nodes):
             analyser.find_levels(mode, stimulus, spans())
+        is_strong = all(
+            span.width_v > _STRONG * analyser.backgrounds.span(node, stimulus.duration_s).width_v
+            for node, span in spans().items()
+        )
+        is_plain = not (mode.is_common or stimulus.gated or stimulus.seeks_spurs)
+        if is_plain and is_strong and stimulus.duration_s < _LONGEST_IDLE_S:
+            stimulus = replace(
+                stimulus, points=QUICK_LOOK.points
+            )  # more would mostly cost transfer
         estimate = analyser.read(mode, stimulus, spans(), _RANGE_SLACK)
         self.listen_for_hum(mode, estimate)
         for node, gains in estimate.gains.items():
