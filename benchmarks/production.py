@@ -1,5 +1,6 @@
 """Speed and scaling of the frequency response, as one table."""
 
+import argparse
 import os
 import tempfile
 from pathlib import Path
@@ -24,7 +25,11 @@ def bound_rows():
 
 
 if __name__ == "__main__":
-    parts = (speed.rows(), bound_rows(), scaling.rows())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--real-time", action="store_true", help="only against `bench sim`")
+    parts = [speed.real_time_rows()]
+    if not parser.parse_args().real_time:
+        parts += [speed.rows(), bound_rows(), scaling.rows()]
     print("| Figure | Measured | Target |\n|---|---|---|")
     for rows in parts:
         for row in rows:

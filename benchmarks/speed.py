@@ -67,17 +67,17 @@ def profile(folder):
     return ", ".join(f"{name} {spent_s:.2f}" for name, spent_s in seconds.most_common() if name)
 
 
-def real_time_s(folder):
-    """Against `bench sim` with 4 mV of offset: from the call of each run to its verdict.
+def real_times_s(procedure, count, folder):
+    """Against a new `bench sim` with 4 mV of offset: from the call of each run to its verdict.
 
-    `production` tests three boards in one session, as `--loop` does. Then comes `freq_response`.
+    The boards are tested in one session, as with `--loop`. Each gives its real and its CPU time.
     """
-    station, times_s = folder / "sim.toml", []
+    station, ends_s, times_s = folder / f"{procedure}.toml", [], []
 
     class Stopwatch(Observer):
         def finished(self, record, _):
             assert record.verdict == "PASS", record.error
-            times_s[-1] += time.perf_counter()
+            ends_s[:] = time.perf_counter(), time.process_time()
 
     command = [*BENCH, "sim", "--offset", "4", "--station", station]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as sim:
@@ -85,14 +85,28 @@ def real_time_s(folder):
             deadline_s = time.monotonic() + 60
             while not station.exists() and time.monotonic() < deadline_s:
                 time.sleep(0.1)
-            for procedure, count in (("production", 3), ("freq_response", 1)):
-                with Session(BOARD, station, folder / procedure) as session:
-                    for _ in range(count):
-                        times_s.append(-time.perf_counter())
-                        session.run(find_procedure(procedure), observer=Stopwatch())
+            with Session(BOARD, station, folder / procedure) as session:
+                for _ in range(count):
+                    real_s, cpu_s = time.perf_counter(), time.process_time()
+                    session.run(find_procedure(procedure), observer=Stopwatch())
+                    times_s.append((ends_s[0] - real_s, ends_s[1] - cpu_s))
         finally:
             sim.terminate()
     return times_s
+
+
+def real_time_rows():
+    """They need an idle computer."""
+    with tempfile.TemporaryDirectory() as name:
+        os.environ["AMPBENCH_HOME"] = name
+        first, second, *later = real_times_s("production", 5, Path(name))
+        for label, (real_s, cpu_s), target_s in (
+            ("`production`, first board", first, 8),
+            ("`production`, second board", second, 6.3),
+            ("`production`, median of the next three", sorted(later)[1], 6.3),
+            ("`freq_response`", real_times_s("freq_response", 1, Path(name))[0], 25),
+        ):
+            yield f"{label}, real s", f"{real_s:.2f}, with {cpu_s:.2f} of CPU", target_s
 
 
 def footprint(*arguments):
@@ -118,8 +132,6 @@ def rows():
                 record, run_folder = session.run(find_procedure("production"))
         yield "`production`, next board, s", f"{record.bench_time_s:.2f}", ""
         yield "Where those seconds go", profile(run_folder), ""
-        each = ", ".join(f"{each_s:.2f}" for each_s in real_time_s(folder))
-        yield "Real time: three boards and `freq_response`, s", each, "8, 6.3, 6.3, 25"
         for label, fault in (("dead", "U5=dead"), ("saturated", "R7=open")):
             record, _ = run_once("production", folder, faults=(fault,))
             yield (

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from bench.analysis.corners import crossing_hz
-from bench.analysis.high_pass import sum_from_phase_hz
+from bench.analysis.high_pass import fit_low_corner, sum_from_phase_hz
 from bench.analysis.stimuli import low_crest_wave, plan_multitone
 from bench.model.response import Gain
-from bench.model.uncertain import nominal, uncertain
+from bench.model.uncertain import nominal, standard, uncertain
 
 
 @pytest.mark.parametrize(
@@ -43,3 +44,34 @@ def test_a_multitone_has_a_low_crest_factor_and_the_amplitudes_asked_for():
     assert abs(samples).max() == pytest.approx(1)
     assert 1 / samples.std() < 1.9  # Schroeder's phases give about 1.8, and equal ones 7.9
     assert np.fft.rfft(samples)[1:32] / 2048 == pytest.approx(list(phasors.values()))
+
+
+@pytest.mark.parametrize(
+    ("centre_hz", "q", "gain"), [(2, 3, 1.2), (1.2, 1, 0.97), (10, 2, 0.8), (20, 1, 1.2), (5, 1, 1)]
+)
+def test_a_resonance_does_not_pass_for_a_high_pass_pole(centre_hz, q, gain):
+    def designed(frequencies_hz):
+        s = 1j * np.array(frequencies_hz)
+        return s / (s + 0.05) / (1 + s / 150)
+
+    def built(f):
+        off = 1j * q * (f / centre_hz - centre_hz / f)
+        return designed(f) * (gain + off) / (1 + off)
+
+    tones_hz = (0.5, 1, 1.5, 2.5, 3.5, 4.5, 6, 8, 10, 13, 17, 22, 29, 38)
+    curve = {
+        f: Gain(abs(built(f)) * uncertain(1, 1e-3), uncertain(np.angle(built(f)), 1e-3))
+        for f in tones_hz
+    }
+    true_hz = brentq(lambda f: abs(built(f) / built(10)) - 0.5**0.5, 0.001, 0.4)
+    corner_hz = fit_low_corner(curve, 10, 150, designed=designed).corner_hz
+    assert nominal(corner_hz) == pytest.approx(true_hz, abs=standard(corner_hz))
+    assert standard(corner_hz) < 0.03 * true_hz
+
+
+def test_a_vague_point_between_sure_ones_does_not_blur_a_corner():
+    shares = {10: 1e-3, 0.8: 1e-3, 0.6: 1e-3, 0.5: 0.02, 0.4: 1e-3}
+    curve = {f: Gain(uncertain(1, u) / np.hypot(1, 0.45 / f)) for f, u in shares.items()}
+    corner_hz = crossing_hz(curve)
+    assert nominal(corner_hz) == pytest.approx(0.449, rel=2e-3)
+    assert standard(corner_hz) < 0.002

@@ -102,14 +102,18 @@ def test_the_steps_of_a_noiseless_converter_are_covered_without_excess(
     tones_hz, peak_steps, most_u_steps
 ):
     model, random, covered = ToneModel(COUNT, INTERVAL_S, tones_hz), np.random.default_rng(0), []
+    us_steps = []
     for _ in range(30):
         peak_v = peak_steps * random.uniform(0.9, 1.1)
         volts = sum(cosine(f, peak_v, random.uniform(0, 7)) for f in tones_hz)
         tones = model.fit(np.round(volts + random.uniform()), step_v=1.0).tones
-        for frequency_hz, tone in zip(tones_hz, tones, strict=True):
-            covered.append(abs(abs(tone.phasor_v) - peak_v) < 2 * tone.radial_u_v)
-            # The lowest tones must allow for 1/f noise that a few bins cannot rule out.
-            assert tone.radial_u_v < most_u_steps * (2 if frequency_hz < 10 else 1)
+        covered += [abs(abs(tone.phasor_v) - peak_v) < 2 * tone.radial_u_v for tone in tones]
+        us_steps.append([tone.radial_u_v for tone in tones])
+    # Now and then the lowest bins are high by chance, and look just as 1/f noise would.
+    is_over, is_slow = np.array(us_steps) >= most_u_steps, np.array(tones_hz) < 10
+    assert not is_over[:, ~is_slow].any()
+    assert is_over.sum(axis=0).max() <= 3
+    assert np.max(us_steps) < 2 * most_u_steps
     assert np.mean(covered) > 0.9
 
 

@@ -212,3 +212,9 @@ def test_an_offset_costs_no_long_capture():
     assert wrong_numbers(record, CIRCUIT) == []
     high = [point.model_copy(update={"a_dm": 1.01 * point.a_dm}) for point in record.points]
     assert len(wrong_numbers(record.model_copy(update={"points": high}), CIRCUIT)) > len(high) / 2
+
+
+def test_spikes_that_leave_the_screen_cost_no_long_capture():
+    record = run(untidiness=Untidiness(spike_v=1e-2))
+    assert (record.verdict, wrong_numbers(record, CIRCUIT)) == ("PASS", [])
+    assert record.bench_time_s < 10  # a long capture more would add 2.9 s to 7.9 s
