@@ -9,6 +9,7 @@ from bench.model.response import Gain
 from bench.model.uncertain import Uncertain, nominal, standard, uncertain
 
 _HALF_POWER_LOSS = 2.0  # (reference / gain)²
+_NEAR_POINTS = 7  # up to the second past the corner; the others have no say
 _CLOSE_SQUARES = 2.5  # a ratio of squared frequencies
 
 
@@ -20,11 +21,13 @@ def crossing_hz(outward: Mapping[float, Gain]) -> Uncertain | None:
     """
     (reference_hz, reference), *_ = outward.items()
     power = 2 if list(outward)[-1] > reference_hz else -2
-    points = [
-        ((frequency_hz / reference_hz) ** power, (reference.magnitude / gain.magnitude) ** 2)
-        for frequency_hz, gain in outward.items()
-    ]
-    points = _without_vague_ones(points)
+    points: list[tuple[float, Uncertain]] = []
+    for frequency_hz, gain in outward.items():
+        loss = (reference.magnitude / gain.magnitude) ** 2
+        points.append(((frequency_hz / reference_hz) ** power, loss))
+        if len(points) > 1 and nominal(points[-2][1]) >= _HALF_POWER_LOSS:
+            break
+    points = _without_vague_ones(points[-_NEAR_POINTS:])
     past = next(
         (i for i, (_, loss) in enumerate(points) if nominal(loss) >= _HALF_POWER_LOSS), None
     )

@@ -202,14 +202,13 @@ def estimate_gains(
         standard(output_scale := scales[node] / scales[STIMULUS] * input_scale)
         own = _corrected(fits[node].tones, conditions.probes.get(node))
         gains[node] = {
-            frequency_hz: replace(
-                gain_between(output, stimulus, output_scale, input_scale),
-                is_clipped=node in clipped,
-            )
+            frequency_hz: gain_between(output, stimulus, output_scale, input_scale)
             for frequency_hz, output, stimulus in zip(
                 conditions.tones_hz, own, fed_tones, strict=True
             )
         }
+        if node in clipped:
+            gains[node] = {f: replace(gain, is_clipped=True) for f, gain in gains[node].items()}
     return Estimate(
         recording,
         conditions,

@@ -3,11 +3,14 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from bench.analysis.measurements import dense_in_both_modes
+from bench.analysis.shape import relative_errors
 from bench.model.mode import Mode
 from bench.model.record import CurvePoint, Point
 from bench.model.response import Gain, Response, rejection_db
-from bench.model.uncertain import Uncertain, expanded, nominal
+from bench.model.uncertain import COVERAGE_FACTOR, Uncertain, expanded, nominal
 
 
 def points_of(response: Response) -> tuple[Point, ...]:
@@ -17,14 +20,20 @@ def points_of(response: Response) -> tuple[Point, ...]:
 def curve_of(response: Response) -> tuple[CurvePoint, ...]:
     """The dense curve. Each gain keeps what it shares with the reference's, to be judged again."""
     dense, points = dense_in_both_modes(response), []
-    references = {n: dense.at(Mode.DIFFERENTIAL, n, dense.reference_hz) for n in dense.nodes}
+    relative_us = {node: _relative_us(dense, node) for node in dense.nodes}
     for node, frequency_hz, differential, common in dense.pairs():
-        fields, reference = _fields(node, frequency_hz, differential, common), references[node]
-        if differential and reference and not (differential.is_bound or reference.is_bound):
-            ratio = differential.magnitude / reference.magnitude
-            fields["relative_u"] = (expanded(ratio) or 0) / nominal(ratio)
-        points.append(CurvePoint(**fields))
+        fields = _fields(node, frequency_hz, differential, common)
+        points.append(CurvePoint(**fields, relative_u=relative_us[node].get(frequency_hz)))
     return tuple(points)
+
+
+def _relative_us(dense: Response, node: str) -> dict[float, float]:
+    reference = dense.at(Mode.DIFFERENTIAL, node, dense.reference_hz)
+    if reference is None or reference.is_bound:
+        return {}
+    curve = {f: g for f, g in dense.curve(Mode.DIFFERENTIAL, node).items() if not g.is_bound}
+    shares = np.linalg.norm(relative_errors(list(curve.values()), reference), axis=1)
+    return dict(zip(curve, (COVERAGE_FACTOR * shares).tolist(), strict=True))
 
 
 def _fields(
@@ -32,8 +41,9 @@ def _fields(
 ) -> dict[str, Any]:
     fields: dict[str, Any] = {"node": node, "frequency_hz": frequency_hz, "trial": ""}
 
-    def put(name: str, number: Uncertain) -> None:
-        fields[name], fields[f"{name}_u"] = nominal(number), expanded(number)
+    def put(name: str, number: Uncertain, factor: float = 1.0) -> None:
+        u = expanded(number)
+        fields[name], fields[f"{name}_u"] = nominal(number) * factor, u and u * factor
 
     for mode, phase_name, gain in (
         ("dm", "phase_deg", differential),
@@ -43,7 +53,7 @@ def _fields(
             put(f"a_{mode}", gain.magnitude)
             fields |= {f"a_{mode}_is_bound": gain.is_bound, f"{mode}_input_vpp": gain.input_vpp}
             if gain.phase_rad is not None:
-                put(phase_name, gain.phase_rad * (180 / math.pi))
+                put(phase_name, gain.phase_rad, 180 / math.pi)
     if differential and common and not differential.is_bound:
         put("cmrr_db", rejection_db(differential, common))
         fields["cmrr_is_bound"] = common.is_bound

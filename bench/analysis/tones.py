@@ -42,11 +42,9 @@ class Tone:
 
     def less_sure(self, radial_u_v: float, tangential_u_v: float | None = None) -> "Tone":
         across_v = radial_u_v if tangential_u_v is None else tangential_u_v
-        return replace(
-            self,
-            radial_u_v=math.hypot(self.radial_u_v, radial_u_v),
-            tangential_u_v=math.hypot(self.tangential_u_v, across_v),
-        )
+        along_v = math.hypot(self.radial_u_v, radial_u_v)
+        across_v = math.hypot(self.tangential_u_v, across_v)
+        return Tone(self.phasor_v, along_v, across_v, self.white_share)
 
 
 @dataclass(frozen=True)
