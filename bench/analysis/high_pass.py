@@ -56,7 +56,7 @@ def fit_low_corner(
         return None
     fit = partial(fit_low_poles, usable, reference, upper_hz, nominal(start_hz))
     shown = fit()
-    if shown is None or _HALF_POWER_LOSS * nominal(shown.plateau) ** 2 < _LEAST_LOSS:
+    if shown is None or _is_below_the_corner(shown.plateau):
         return None
     is_shown = standard(shown.pairing) < _KNOWN_PAIRING
     # One pole gives the highest corner.
@@ -68,6 +68,8 @@ def fit_low_corner(
     if abs(nominal(departure)) > max(3.5 * standard(departure), 0.06):
         return _from_data(shown, design.pairing + departure) if is_shown else unknown
     held = fit((design.pairing, _HELD_PAIRING)) or shown
+    if _is_below_the_corner(held.plateau) or _is_below_the_corner(design.plateau):
+        return unknown
     sum_hz = held.sum_hz
     if design.pairing < 0.01:  # one pole's transient decays with 1 / (2π·corner)
         from_tails = [1 / (2 * math.pi * tail_s) for tail_s in tails_s]
@@ -79,6 +81,11 @@ def fit_low_corner(
     share = design.corner_hz / design.sum_hz / corner_share(design.pairing, design.plateau)
     corner_hz = sum_hz * share * corner_share(design.pairing, held.plateau) * uncertain(1, spread)
     return LowCorner(sum_hz, corner_hz, "design", is_shown or moved < _DESIGN_TOLERANCE)
+
+
+def _is_below_the_corner(plateau: Uncertain) -> bool:
+    """Then the high-pass never comes within 3 dB of the reference, and has no such corner."""
+    return _HALF_POWER_LOSS * nominal(plateau) ** 2 < _LEAST_LOSS
 
 
 def sum_from_phase_hz(curve: Mapping[float, Gain], upper_hz: float) -> Uncertain | None:
