@@ -8,6 +8,7 @@ from bench.model.errors import InputError
 from bench.model.mode import Mode
 from bench.readers import formats
 from bench.readers.grid import first_sheets
+from bench.readers.headings import mode_in
 from bench.readers.options import channels_by_node, column_map, decimal_mark, units_by_kind
 from bench.readers.questions import (
     FILE,
@@ -50,6 +51,9 @@ def explained(
             raise Question(str(further), *answers) from None
 
     answers, then = completed(_answers_to(question, guesses), attempt)
+    if not (choices.mode or mode_in(path.stem)):  # with a blank in it, no attempt gets that far
+        as_dm = (Option("--dm", str(path)),)
+        answers = [as_dm + each if each[-1].value.endswith("NUMBER") else each for each in answers]
     typed = choices.typed
     if not any(option.value == str(path) for option in typed):  # one file of a folder
         own = Option(OPTIONS[choices.mode] if choices.mode else FILE, str(path))

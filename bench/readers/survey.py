@@ -21,6 +21,7 @@ _MOST_GUESSED = 3  # columns without a heading, beside the frequency
 _FEWEST_ROWS = 3  # to tell a column by its numbers
 _MOST_DB = 400
 _RADIANS_AT_MOST = 3.3
+_WIDE = 8.0  # a sweep's highest frequency over its lowest
 _STEADY = 2.0  # an input's largest reading over its smallest
 _SIZES = (Role.OUTPUT, Role.AMPLITUDE, Role.GAIN)
 _UNITS = {  # the first is assumed where a heading gives none
@@ -81,7 +82,11 @@ class Survey:
         rest = [s for s in self.series if s.values != frequency.values and _may_be_used(s)]
         rest = [each for each in rest if each.rows & frequency.rows]
         axis = columns(self._mapping("frequency", frequency))
+        if any(each.heading.role in _SIZES for each in rest):
+            rest = [each for each in rest if each.cell.text]
         if sum(not each.cell.text for each in rest) > _MOST_GUESSED:
+            if not frequency.cell.text and _spread(frequency) < _WIDE:  # it may number the rows
+                axis = _left_open("frequency (Hz)")
             return [axis + _left_open("input (V)", "output (V)"), axis + _left_open("gain (dB)")]
         answers = []
         for sizes in _sizes(rest):
@@ -108,7 +113,7 @@ class Survey:
             for each in self.series[:3]
             if min(each.values) >= 0 and _is_ordered(each.values) and not _is_counter(each.values)
             if not names_time(each.cell.text) and not is_aside(each.cell.text)
-            if each is self.series[0] or max(each.values) > 8 * min(each.values) > 0
+            if each is self.series[0] or _spread(each) > _WIDE
         ]
         rising.sort(key=lambda each: each.values[-1] < each.values[0])
         return next(iter(named + rising), None)

@@ -95,7 +95,8 @@ def test_each_reading_that_remains_has_its_command():
 
 def test_many_columns_without_headings_are_not_guessed():
     message = refusal(saved(lines("{} 0.01 0.1 0.002 {} 0.003", LOW_PASS_HZ, SIZE / 10)))
-    assert "input (V)=NUMBER,output (V)=NUMBER" in message
+    meanings = "frequency (Hz)=1,input (V)=NUMBER,output (V)=NUMBER"
+    assert commands_in(message)[0] == ["--dm", "readings.csv", "--column", meanings]
 
 
 @pytest.mark.parametrize("heading", ["Gain (%)", "Vout (div)", "a [ms]", "log gain (div)"])
