@@ -245,6 +245,11 @@ class Acquisition:
         routes = routes_for(self._analyser.instruments.station, self.board, usable)
         for mode in usable:
             self._check_inputs(mode)
+        if any(len(route.mode.electrode_numbers) > 1 for route in routes):
+            self._listener.note(
+                "Several electrodes were driven at once, so a bridge between them would not show. "
+                "`crosstalk` tests for that."
+            )
         if Mode.DIFFERENTIAL in usable:
             for node in self.board.nodes:
                 if not any(node in p.nodes and p.filed_under == Mode.DIFFERENTIAL for p in routes):
