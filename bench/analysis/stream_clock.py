@@ -55,7 +55,7 @@ def find_interval_s(
     span = math.log1p(reach)
     trials = np.exp(np.linspace(-span, span, 3 + round(2 * span * periods.max() * _PADDING)))
 
-    def at(power: Floats, bins: np.ndarray) -> Floats:
+    def at(power: np.ndarray, bins: np.ndarray) -> Floats:
         return np.asarray(power[np.rint(bins * _PADDING).astype(int).clip(0, len(power) - 1)])
 
     def scores(own: Floats) -> Floats:

@@ -80,6 +80,7 @@ class Plausibility:
             return (
                 f"Only {weak[0]} lacks its signal. If the next board fails alike, check probe "
                 f"{self._channels[weak[0]]} and its 1x/10x switch."
+                + " Check its electrode's lead and relay too." * bool(self._board.leads)
             )
         if weak and weak[0] in self._probed and not self._is_seen(weak[0]):
             return (

@@ -50,7 +50,8 @@ def test_twelve_leads_take_four_modes_and_no_more_to_weigh_them():
 
 
 def test_32_channels_take_one_mode_and_34_electrodes_are_refused():
-    assert list(fewest_drives(board := channels(32), board.nodes)) == ["electrode_1-32"]
+    board = channels(32)
+    assert list(fewest_drives(board, board.nodes)) == ["electrode_1-32"]
     with pytest.raises(InputError, match="33"):
         channels(33)
 

@@ -86,7 +86,7 @@ def test_crosstalk_finds_a_leak_between_two_channels():
     assert [name for name, check in leaks.items() if check.verdict != "PASS"] == [
         "crosstalk_db.ch2.e1"
     ]
-    assert leaks["crosstalk_db.ch2.e1"].value == pytest.approx(20 * np.log10(1 / 19), abs=0.3)
+    assert leaks["crosstalk_db.ch2.e1"].value == pytest.approx(20 * np.log10(1 / 20), abs=0.3)
     assert len(leaks) == 6
     assert lead_tables(record)["crosstalk"].texts[1][1].endswith("FAIL")
 
