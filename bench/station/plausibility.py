@@ -80,7 +80,8 @@ class Plausibility:
             return (
                 f"Only {weak[0]} lacks its signal. If the next board fails alike, check probe "
                 f"{self._channels[weak[0]]} and its 1x/10x switch."
-                + " Check its electrode's lead and relay too." * bool(self._board.leads)
+                + " Check its electrode's lead and relay too."
+                * bool(self._board.leads)
             )
         if weak and weak[0] in self._probed and not self._is_seen(weak[0]):
             return (
@@ -212,7 +213,10 @@ class Plausibility:
         for node in self._probed:
             seen = self._designed[node] / divider
             swapped = {n: self._designed[n] / seen for n in self._nodes} | {node: divider / seen}
-            if any(self._misfit(n, swapped[n]) > _FITS for n in self._nodes):
+            path = [stage.node for stage in self._board.path(node) if stage.node in swapped]
+            if len(path) > 1:  # these show it, whatever is wrong with a later stage
+                swapped = {n: swapped[n] for n in path}
+            if any(self._misfit(n, swapped[n]) > _FITS for n in swapped):
                 continue
             as_named = min(_rms(self._errors(n, self._designed[n]).imag[slow]) for n in swapped)
             as_swapped = max(_rms(self._errors(n, swapped[n]).imag[slow]) for n in swapped)

@@ -28,11 +28,14 @@ def bench_suspects(response: Response, design: Design, station: Station) -> Iter
     for factor, words in ((10, "ten times"), (0.1, "a tenth of")):
         off = [node for node in shares if abs(math.log(shares[node] / factor)) < _ALIKE]
         right = [node for node in shares if abs(math.log(shares[node])) < 3 * _ALIKE]
-        if off and len(off) == len(shares):
+        first = {node for node in shares if not board.feeders[node]}
+        is_bad_too = bool(first) and first <= {*off} and not right  # in a later stage
+        if off and (len(off) == len(shares) or is_bad_too):
+            what = "Every gain" if len(off) == len(shares) else f"The gain of {', '.join(off)}"
             divider = station.fixture.divider
             yield Suspect(
                 parts=("divider",),
-                explanation=f"Every gain is {words} the design's, as if the divider were "
+                explanation=f"{what} is {words} the design's, as if the divider were "
                 f"{divider / factor:g}:1 and not {divider:g}:1. Check fixture.divider in the "
                 "station file, and the probes' 1x/10x switches against scope.probes."
                 + " Check converter.volts_per_count too."

@@ -169,8 +169,17 @@ def test_a_probe_that_is_off_before_a_dead_stage_is_doubted():
     assert any("check probe 3" in warning for warning in record.warnings)
 
 
-def test_swapped_inputs_are_named_on_a_bad_board_too():
-    assert "polarity is reversed" in suffer(("inputs_swapped",), faults=["U5=dead"])[0].error
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        (("inputs_swapped",), "polarity is reversed"),
+        (("probes_swapped", "scope", 0, (1, 3)), "channel 3 shows the stimulus"),
+        (("divider_too_strong",), "as if the divider were 10000:1"),
+    ],
+)
+def test_miswiring_is_named_on_a_bad_board_too(fault, cause):
+    record = suffer(fault, faults=["U5=dead" if "divider" not in cause else "R7=130k"])[0]
+    assert cause in (record.error or record.suspects[0].explanation)
 
 
 def test_a_dead_last_stage_fails_with_a_word_on_its_probe():
