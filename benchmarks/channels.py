@@ -77,11 +77,16 @@ def accuracy(board: Board, converter: ConverterSetup, count: int) -> None:
             times_s.append(record.bench_time_s or 0)
             verdicts.append(f"{record.verdict}")
         gains, rejections, covered = map(np.abs, found)
+        by_frequency = gains.reshape(-1, len(board.frequencies_hz)).max(axis=0)
         print(
             f"scope {scope}: {len(gains)} gains within {gains.max():.2f} %; {len(rejections)} "
             f"CMRRs within {rejections.max(initial=0):.2f} dB, {np.sum(rejections > 0.3)} over "
             f"0.3; covered {np.mean(covered):.1%}; {max(times_s):.1f} s at most; "
-            f"{verdicts.count('PASS')} of {count} PASS"
+            f"{verdicts.count('PASS')} of {count} PASS\n  worst gain by frequency: "
+            + ", ".join(
+                f"{f:g} Hz {e:.2f}" for f, e in zip(board.frequencies_hz, by_frequency, strict=True)
+            ),
+            flush=True,
         )
 
 

@@ -105,16 +105,16 @@ def _matrix(
         for check in sorted((c for c in own if c.name.startswith(f"{kind}.{lead}.")), key=badness):
             name = check.name.removeprefix(f"{kind}.{lead}.")
             cells.setdefault(lead, {})[name] = _cell(check, places)
-        if kind == "lead_weight" and lead in cells:  # a sweep counts from the driven electrode
-            driven = board.inputs[board.drive(lead).electrode_number - 1]
-            cells[lead].setdefault(driven, Number(board.signed_weight(lead), places=places))
     names = [name for name in board.inputs if any(name in own for own in cells.values())]
+    for lead in cells if kind == "lead_weight" else ():  # a sweep counts from the driven electrode
+        driven = board.inputs[board.drive(lead).electrode_number - 1]
+        cells[lead].setdefault(driven, Number(board.signed_weight(lead), places=places))
     parts = []
     for start in range(0, len(names), most_columns):
         shown = names[start : start + most_columns]
         columns = (Column("Lead", is_text=True), *map(Column, shown))
         rows = [Row((lead_name(board, n), *map(own.get, shown))) for n, own in cells.items()]
-        parts.append(Table("", columns, tuple(rows)))
+        parts.append(Table("", columns, tuple(row for row in rows if any(row.cells[1:]))))
     return parts
 
 

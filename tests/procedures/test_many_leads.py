@@ -63,8 +63,8 @@ def test_a_wrong_resistor_fails_its_own_lead_and_one_in_wilsons_terminal_the_che
     # 15 kΩ beside two of 10 kΩ has a quarter of the conductance.
     matrix = lead_tables(record)["weights"]
     v1 = next(row for row in matrix.texts if row[0] == "V1")
-    assert [float(text.split()[0]) for text in v1[1:5]] == pytest.approx(
-        [-0.375, -0.25, -0.375, 1], abs=0.01
+    assert [float(text.split()[0]) for text in v1[1:]] == pytest.approx(
+        [-0.375, -0.25, -0.375], abs=0.01
     )
     sheet = load_workbook(BytesIO(render_workbook(record)))["Leads"]
     assert [row[0] for row in sheet.values].count("V6") == 2
