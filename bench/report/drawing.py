@@ -263,12 +263,13 @@ def _shade_limits(axes: Axes, plot: Plot) -> None:
     """A node's shade is a strip, so that it neither hides its curve nor seems to fail others."""
     low, high = axes.get_ylim()
     left, right = axes.get_xlim()
+    alpha = 0.16 / max(len({edge.node for edge in plot.edges}) / 2, 1)  # leads' strips pile up
     for edge in plot.edges:
         far = high if edge.side == "high" else low
         if edge.node:
             far = edge.level + math.copysign(0.07 * (high - low), far - edge.level)
         span = max(edge.from_x, left), min(edge.to_x, right)
-        axes.fill_between(span, edge.level, far, color=f"#{LIMIT_COLOUR}", alpha=0.16, linewidth=0)
+        axes.fill_between(span, edge.level, far, color=f"#{LIMIT_COLOUR}", alpha=alpha, linewidth=0)
         axes.plot(span, [edge.level] * 2, color=f"#{LIMIT_COLOUR}", linewidth=0.7, zorder=1.8)
 
 
