@@ -29,6 +29,7 @@ _DETUNING = 1.6e-4
 _COMMON_MODE_SLACK = 2.1  # a range that is any coarser might cost a second capture
 _MOST_BOOST = 1.8  # more would fill the ranges in common mode, where the highest tones are largest
 _SLOWEST_TONE_BOOST = 1.4  # it is the most like a settling transient, and gives the low corner
+_NOISE_DIVISIONS = 0.3  # to each side; a node's resting span has this already
 _FILL_SHARE = 0.35
 _FASTEST_FILL_HZ = 1.0
 _LEVELS, _STEADY_LEVELS = "levels", "steady levels"  # what is remembered of the last good board
@@ -40,6 +41,16 @@ def _wave(
 ) -> tuple[Shape, dict[int, complex]]:
     samples, phasors = low_crest_wave(dict(amplitudes), points)
     return Shape(samples), phasors
+
+
+def _swing(estimate: Estimate, node: str) -> Span:
+    """Of the tones, or with the pulses of the generator's steps where those go beyond the noise."""
+    fit, scale_v = estimate.fits[node], estimate.recording.traces[node].range.scale_v
+    pulsed_v, noise_v = fit.tones_v + fit.residual_v, _NOISE_DIVISIONS * scale_v
+    return Span(
+        float(min(fit.tones_v.min(), pulsed_v.min() + noise_v)),
+        float(max(fit.tones_v.max(), pulsed_v.max() - noise_v)),
+    )
 
 
 class Multitone:
@@ -101,7 +112,7 @@ class Multitone:
         swings = {
             node: known[node].stretched(1 + (MARGIN - 1) / 2)
             if node in known
-            else expected_span(analyser.design, mode, node, waveform, Span(0, 0))
+            else self._designed_swing(mode, node)
             for node in nodes
         }
 
@@ -121,7 +132,7 @@ class Multitone:
         levels = remembered.setdefault(_LEVELS, {})
         for node in nodes:
             fit = estimate.fits[node]
-            known[node] = Span(float(fit.tones_v.min()), float(fit.tones_v.max()))
+            known[node] = _swing(estimate, node)
             if node in new:
                 # Where boards differ in level, or are still settling, each needs its own look.
                 rest = backgrounds.last_seen(node)
@@ -130,6 +141,22 @@ class Multitone:
                 if np.ptp(seen_v) > 0.3 * estimate.recording.traces[node].range.scale_v:
                     del steady[node]
         return estimate
+
+    def _designed_swing(self, mode: Mode, node: str) -> Span:
+        """A leak that grows with frequency passes the generator's steps, as pulses of unknown size.
+
+        Such a node keeps the room that its differential signal needs.
+        """
+        design, stimulus = self._analyser.design, self.stimulus(mode)
+        swing = expected_span(design, mode, node, stimulus.waveform, Span(0, 0))
+        at_top, at_steps = abs(
+            design.gains(mode, node, [self._tones_hz[-1], stimulus.steps_hz or 0])
+        )
+        if not (mode.is_common and at_steps > at_top):
+            return swing
+        drive = design.board.drive(node)
+        driven = expected_span(design, drive, node, self.stimulus(drive).waveform, Span(0, 0))
+        return max(swing, driven, key=lambda span: span.width_v)
 
     def curves(
         self, route: Route, estimate: Estimate

@@ -15,6 +15,7 @@ _FLATTER_THAN_HUM = 0.25
 _TOP_SHARE, _LEAST_LOSS = 0.05, 0.15
 _PILE_UP = 8.0  # the top of a sine holds 2.4 times the samples of the band below it
 _LEAST_VISITS = 2
+_MORE_THAN_SPIKES = 0.02  # of the samples; spikes of one height have a flat top too
 
 
 def is_clipped(trace: Trace, fit: Fit, is_kept: NDArray[np.bool_]) -> bool:
@@ -60,4 +61,5 @@ def _keeps_hitting_a_rail(volts: Floats, step_v: float) -> bool:
     bands = (volts.max() - volts) // (2 * _FLAT_STEPS * step_v)
     at_top = (bands == 0)[(bands == 0) | (bands > 1)]
     visits = np.count_nonzero(at_top[1:] & ~at_top[:-1])
-    return bool(visits >= _LEAST_VISITS and at_top.sum() > _PILE_UP * (np.sum(bands == 1) + 4))
+    is_often = visits >= _LEAST_VISITS and np.mean(bands == 0) > _MORE_THAN_SPIKES
+    return bool(is_often and at_top.sum() > _PILE_UP * (np.sum(bands == 1) + 4))

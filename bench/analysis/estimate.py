@@ -163,7 +163,11 @@ def estimate_gains(
     spikes = []
     if conditions.sets_spikes_aside and outputs:
         spikes = find_spikes(
-            [*outputs.values()], [*fits.values()], recording.interval_s, conditions.seeks_spurs
+            [*outputs.values()],
+            [*fits.values()],
+            recording.interval_s,
+            conditions.seeks_spurs,
+            not conditions.phase_shows_tail,
         )
     if spikes:
         ringing = round(_RINGING_SHARE * min(conditions.settling_s, 0.3) / recording.interval_s)

@@ -15,16 +15,21 @@ _SPIKE, _TRACE_OF_ONE = 36.0, 6.0  # times the residual's usual mean square
 _MOST_SHARE = 0.1  # of a capture; what lasts longer is no spike
 _PEAK = 0.8  # of the largest excursion
 _BY_CHANCE = 3e-4
-_OWN_PEAKS = 0.4  # of the events' height; lower peaks may be what the fit has made of the events
+_OWN_SIGNAL = 10.0  # times the events' energy
 
 
 def find_spikes(
-    traces: Sequence[Trace], fits: Sequence[Fit], interval_s: float, needs_source: bool
+    traces: Sequence[Trace],
+    fits: Sequence[Fit],
+    interval_s: float,
+    needs_source: bool,
+    may_be_faint: bool = False,
 ) -> list[slice]:
     """The channels are in the order of the stages.
 
     Events that keep to the signal's peaks are the board's own. With `needs_source`, so are those
-    that the first stage does not have.
+    that the first stage does not have. Where the tones `may_be_faint`, as in common mode, their
+    peaks may be only what the fit has made of the events.
     """
     width = max(round(_SMOOTHING_S / interval_s), 1)
     scores = np.array([_scores(t, fit, width) for t, fit in zip(traces, fits, strict=True)])
@@ -38,6 +43,7 @@ def find_spikes(
     if needs_source:
         events = [event for event in events if scores[0, event].max() > _TRACE_OF_ONE]
     spikes = [slice(int(event.start) * width, int(event.stop) * width) for event in events]
+    fits = [fit for fit in fits if not may_be_faint or _outweighs(fit, spikes)]
     if spikes and any(_keep_to_peaks(spikes, fit) for fit in fits):
         return []
     return spikes
@@ -64,11 +70,14 @@ def _scores(trace: Trace, fit: Fit, width: int) -> NDArray[np.float64]:
     return np.asarray(blocks / max(usual, float(np.quantile(blocks, 0.8)) / 1.6))
 
 
+def _outweighs(fit: Fit, spikes: Sequence[slice]) -> bool:
+    events_v2 = sum(float(fit.residual_v[spike] @ fit.residual_v[spike]) for spike in spikes)
+    return float(fit.tones_v @ fit.tones_v) > _OWN_SIGNAL * events_v2
+
+
 def _keep_to_peaks(spikes: Sequence[slice], fit: Fit) -> bool:
     """Whether they do so far more often than chance would have it."""
     sizes_v = abs(fit.tones_v)
-    if sizes_v.max() < _OWN_PEAKS * np.median([abs(fit.residual_v[s]).max() for s in spikes]):
-        return False
     is_peak = sizes_v > _PEAK * sizes_v.max()
     hits = sum(bool(is_peak[spike][abs(fit.residual_v[spike]).argmax()]) for spike in spikes)
     count, chance = min(len(spikes), 200), float(is_peak.mean())
