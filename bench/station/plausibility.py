@@ -70,6 +70,7 @@ class Plausibility:
             return (
                 "No stage carries the signal. If the next board fails alike, check the board's "
                 "supply, the leads from the fixture to its inputs, and the fixture's relays."
+                + "".join(f" Then check probe {self._channels[n]}." for n in self._probed[:1])
             )
         if len(weak) == 1 and self.station.streamed(weak):
             return (
