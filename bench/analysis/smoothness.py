@@ -73,12 +73,13 @@ def _misfits(
     """Along and across each phasor, and then the weights, in units of what is allowed."""
     is_narrow = ratios.max() < 1.5  # too narrow to hold the slope of the gain against the phase
     growth = is_leak * 1j * ratios / ratios.max()
-    terms = np.column_stack([np.ones(len(ratios)), growth, 1 / (1 + 1j * ratios[:, None] / _POLES)])
+    poles = 1 / (1 + 1j * ratios[:, None] / _POLES)
+    levelling = growth[:, None] * poles[:, _POLES > 1]  # a growing leak meets a pole of its own
+    terms = np.column_stack([np.ones(len(ratios)), growth, poles, levelling])
     terms = np.column_stack([terms / turns[:, None], np.log(ratios) * is_narrow]) * size
     rows = np.vstack([terms.real, terms.imag]) / allowed[:, None]
     # A pole that has moved takes a weight of about one. Far larger ones would mimic a resonance.
-    prior = np.diag(
-        [1e-3, 1e-3, *[1 / _MOST_WEIGHT / (1 + is_leak)] * len(_POLES), 1 / _MOST_SLOPE]
-    )
+    most = [*[_MOST_WEIGHT * (1 + is_leak)] * len(_POLES), *[_MOST_WEIGHT] * levelling.shape[1]]
+    prior = np.diag(1 / np.array([1e3, 1e3, *most, _MOST_SLOPE]))
     weights = np.linalg.solve(rows.T @ rows + prior**2, rows.T @ (seen / allowed))
     return np.append(seen / allowed - rows @ weights, prior @ weights)
