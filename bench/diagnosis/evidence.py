@@ -89,7 +89,10 @@ class Evidence:
     def allow_for_feedthrough(self, design: Prediction) -> None:
         """A little of the signal crosses a stage that is broken, by way of stray capacitance."""
         designed = abs(design.gains[0, :, :, DIFFERENTIAL]).max(axis=0)[self._n]
-        floor = np.minimum(_FEEDTHROUGH * designed / self._sizes, _BOUND_EDGE) * (self._m != COMMON)
+        crossing = _FEEDTHROUGH * designed * (self._m != COMMON)
+        # So little is not foreseen, and a prediction of it is not refuted by a tighter bound.
+        self._sizes = np.maximum(self._sizes, 4 * crossing * self._is_bound)
+        floor = np.minimum(crossing / self._sizes, _BOUND_EDGE) * ~self._is_bound
         self._radial, self._tangential = np.hypot([self._radial, self._tangential], floor)
 
     def rough_spreads(self, design: Prediction, spreads: Floats) -> Floats:
