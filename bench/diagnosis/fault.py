@@ -21,7 +21,7 @@ class Fault:
     """Parts with other values, a device that is stuck or weak, a bridge, or else a sound board."""
 
     values: tuple[tuple[int, float], ...] = ()  # by index among the ports' parts
-    device: str = ""  # with `values`, which are then of its strays, it is weak
+    device: str = ""  # its `values` are those of its strays; unless it is stuck, it is weak
     stuck: str = ""  # dead, high or low
     bridge: Bridge | None = None
     across: str = ""  # the part whose two ends the bridge joins

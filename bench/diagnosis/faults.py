@@ -67,11 +67,20 @@ def outright_faults(predictor: Predictor) -> list[Fault]:
         ]
         if part.value
     ]
-    return faults + [
-        Fault(device=device, stuck=stuck, prior=_STUCK)
-        for device in predictor.devices
-        for stuck in DEVICE_FAULTS
-    ]
+    # A stuck output may keep its resistance, or be shorted to its level.
+    stiff = {
+        stray.device: ((index, SHORT),)
+        for index, stray in enumerate(predictor.strays, start=len(predictor.fitted))
+        if stray.weakness == "output"
+    }
+    for device in predictor.devices:
+        ways = dict.fromkeys([(), stiff.get(device, ())])
+        faults += [
+            Fault(values, device, stuck, prior=_STUCK / len(ways))
+            for values in ways
+            for stuck in DEVICE_FAULTS
+        ]
+    return faults
 
 
 def swaps(predictor: Predictor) -> list[Fault]:

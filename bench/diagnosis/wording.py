@@ -73,11 +73,11 @@ def describe_group(group: Sequence[Candidate], predictor: Predictor, in_full: bo
     slight: list[tuple[Element, float, int]] = []
     for candidate in group:
         fault = _plainest(candidate).fault
-        if fault.device and fault.values:
+        if fault.device and not fault.stuck:
             weakness = predictor.strays[fault.column - len(parts)].weakness
             phrases.append(f"{designator(fault.device)} {_WEAK[weakness]}")
             continue
-        if len(fault.values) == 1:
+        if fault.is_of_a_fitted_part and len(fault.values) == 1:
             ((index, value),) = fault.values
             part, change = parts[index], value / parts[index].value - 1
             if abs(change) < _SLIGHT:

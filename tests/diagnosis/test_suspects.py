@@ -71,6 +71,11 @@ def test_on_responses_from_ngspice(ngspice, board, fault, by_hand):
     assert len(record.suspects[0].parts) <= 4
 
 
+def test_an_output_that_is_shorted_to_a_rail_is_that_amplifiers(ngspice):
+    board = load_board("inverting_bandpass")
+    assert "U3" in analysed(board, ngspice_response(board, ["U3=high"], 101)).suspects[0].parts
+
+
 def test_two_faults_fit_nothing_and_the_first_bad_stage_is_named(ngspice):
     record = analysed(CHALMERS, ngspice_response(CHALMERS, ["R7=22k", "C3=330n"], 5))
     (suspect,) = record.suspects
