@@ -42,6 +42,7 @@ _TAILS = 4.0  # Student's degrees of freedom
 _ROUGH = 0.04
 _SECOND_SPREAD = 0.7  # of the logarithm of a second wrong value
 _OUTLYING = 3.0
+_DISTORTED, _SQUASHED = 0.05, 0.08
 _CLIPPED, _UPSET = 0.2, 0.3
 _OVERDRIVEN = 0.3  # an amplifier that has become a comparator is only roughly predicted
 _BELOW_BOUND, _BOUND_EDGE = 0.5, 0.35
@@ -156,7 +157,8 @@ class Evidence:
         clipped = (_CLIPPED * np.sqrt(clipping) + _OVERDRIVEN * clipping**20) * abs(gains)
         clipped += _UPSET * is_common * np.sqrt(prediction.upset[:, self._f, self._n])
         loose = _MODEL[self._m] ** 2 + distortion**2
-        loose += (clipped * np.where(prediction.distorts, 1 / 2, _JAGGED)[:, None]) ** 2
+        is_jagged = prediction.distorts[:, None] | (np.nan_to_num(self.spurious) > _DISTORTED).any()
+        loose += (clipped * np.where(is_jagged, 1 / 2, _JAGGED)) ** 2
         power = abs(slopes * spreads[:, None]) ** 2
         by_strays = (power[..., fitted_count:] * ~is_own[:, None, fitted_count:]).sum(axis=2)
         by_parts = (power[..., :fitted_count] * ~is_own[:, None, :fitted_count]).sum(axis=2)
@@ -175,8 +177,9 @@ class Evidence:
             return np.asarray(stacked / sigmas[..., None])
 
         # Clipping, foreseen or only measured, takes much the same share from all of a node's gains.
-        curves = 2 * np.hypot(clipped, distortion)[..., None] * np.eye(len(self.nodes))[self._n]
-        bends = np.hypot(bent, clipped / 2)[..., None] * self._bends
+        taken = np.hypot(clipped, np.minimum(distortion, _SQUASHED) * (abs(gains) > 1))
+        curves = 2 * taken[..., None] * np.eye(len(self.nodes))[self._n]
+        bends = np.hypot(bent, clipped / 2 * ~is_jagged)[..., None] * self._bends
         moves = whitened(slopes)
         shared = whitened(np.dstack([gains[..., None] * self._shared, curves, bends]))
         fit = LinearFit(

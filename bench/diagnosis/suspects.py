@@ -47,7 +47,11 @@ def find_suspects(
     # Heavy clipping is predicted only roughly, so a poor fit then rules nothing out.
     is_excused = any(evidence.spurious > _HEAVY_DISTORTION)
     faulty = 1 - _probability([each for each in candidates if each.is_sound])
-    is_covered = sum(map(_probability, groups)) >= max(_LEAST_COVERED, _LEAST_OF_FAULTS * faulty)
+    # With DC levels to match as well, few faults pass for others.
+    least = (
+        _LEAST_COVERED if evidence.has_levels else max(_LEAST_COVERED, _LEAST_OF_FAULTS * faulty)
+    )
+    is_covered = sum(map(_probability, groups)) >= least
     if not (groups and (is_adequate or is_excused) and is_covered):
         leads = f" The leads that failed: {listed(focus.failed)}." * bool(focus.failed[1:])
         return (Suspect(parts=(), explanation=_why_none(ranking, failure, found) + leads),)
