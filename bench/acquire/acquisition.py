@@ -197,10 +197,12 @@ class Acquisition:
         response = Response.of(self.board)
         if covers_bands:
             routes = with_weighing(self._analyser.instruments.station, self.board, routes)
+        weighed = {node for each in routes for node in each.nodes if self._is_weighed(node, each)}
         for stop in self._analyser.wiring.tour(routes):
             mode, responses = stop.mode, [response]
             route = stop._replace(nodes=[n for n in stop.nodes if not self._is_weighed(n, stop)])
-            self._weigh([node for node in stop.nodes if node not in route.nodes], mode, response)
+            if stop.filed_under == Mode.DIFFERENTIAL:
+                self._weigh([node for node in stop.nodes if node in weighed], mode, response)
             if not route.nodes:
                 continue
             if route.filed_under in (Mode.DIFFERENTIAL, Mode.COMMON_MODE):
@@ -224,12 +226,16 @@ class Acquisition:
         return route.filed_under == Mode.DIFFERENTIAL and not self.board.is_driven(node, route.mode)
 
     def _weigh(self, nodes: list[str], mode: Mode, response: Response) -> None:
-        """One short sine gives these leads' shares of the electrode that is being driven."""
+        """One short sine gives these leads' shares of the electrode that is being driven.
+
+        A lead's own electrode gets one too, so that both sides of a weight are on one range.
+        """
         if not nodes:
             return
         reference_hz = self.board.reference_hz
         stimuli = self._plan(mode, [reference_hz], None)[reference_hz]
-        gains = self._sweeper.spot(Route(mode, nodes, mode), reference_hz, stimuli)
+        route = Route(mode, nodes, mode)
+        gains = self._sweeper.spot(route, reference_hz, stimuli, finds_levels=True)
         for node, gain in gains.items():
             [number] = self.board.driven_electrodes(node, mode)
             for each in (response, self._response):  # the diagnosis reads the run's own

@@ -16,7 +16,7 @@ from bench.analysis.smoothness import is_smooth_between, neighbourhood
 from bench.analysis.spurious import Spurs
 from bench.analysis.stimuli import beside_mains, duration_for_tone_s
 from bench.circuit.design import Design
-from bench.model.capture import Span
+from bench.model.capture import Span, Spans
 from bench.model.key import Key
 from bench.model.mode import Mode
 from bench.model.response import Gain, Response, with_stream_phase
@@ -26,6 +26,7 @@ from instruments.roles import Sine
 _GATED_S = 2.0
 _SHARP_SETTLING_S = 1.2  # six time constants of a notch at 50 Hz with a Q of 30
 _RANGE_SLACK = 2.6
+_ROOM_FOR_HUM = 1.6
 _STRONG = 6.0  # a node's swing, over that of its hum and noise
 _DIFFERENTIAL_HUM, _COMMON_MODE_HUM = 0.003, 0.015  # of a tone: up to this, hum does not matter
 _HARMLESS_SHARE = 0.03  # of the common-mode gain that the limit on CMRR allows
@@ -127,7 +128,9 @@ class Sweeper:
                     HumSpectrum(rest_v, recording.interval_s, estimate.conditions.tones_hz)
                 )
 
-    def spot(self, route: Route, frequency_hz: float, stimuli: list[Stimulus]) -> dict[str, Gain]:
+    def spot(
+        self, route: Route, frequency_hz: float, stimuli: list[Stimulus], finds_levels: bool = False
+    ) -> dict[str, Gain]:
         """On ranges that follow from the design, and not from the last point.
 
         Two modes of like gain are thus read on the same ranges, whose errors cancel in their ratio.
@@ -141,12 +144,24 @@ class Sweeper:
                     weights = [abs(board.weights(node).get(name, 0)) for name in board.inputs]
                     mode = Mode.electrode(weights.index(max(weights)) + 1)
                 spans[node] = expected_span(analyser.design, mode, node, stimulus.waveform, resting)
+            if finds_levels:
+                spans = self._at_their_levels(route.mode, stimulus, spans)
             estimates.append(analyser.read(route.mode, stimulus, spans))
         gains = _gains_at(frequency_hz, estimates)
         if not self._may_interpolate(route.mode, estimates):
             stimulus = self.on_a_sharp_curve(route.mode, frequency_hz)
             gains = _gains_at(frequency_hz, [analyser.read(route.mode, stimulus, spans)])
         return gains
+
+    def _at_their_levels(self, mode: Mode, stimulus: Stimulus, spans: Spans) -> Spans:
+        """With the same room each time, since a capture that clips would get another range."""
+        backgrounds = self._analyser.backgrounds
+        if backgrounds.unknown(list(spans)):
+            self._analyser.find_levels(mode, stimulus, spans)
+        return {
+            node: span.stretched(_ROOM_FOR_HUM).moved_to(backgrounds.last_seen(node).middle_v)
+            for node, span in spans.items()
+        }
 
     def sweep(
         self,

@@ -24,10 +24,13 @@ def signed(gain: Gain) -> Uncertain:
 
 def weights(response: Response) -> list[Measurement]:
     """`lead_weight.<lead>.<electrode>`, of the leads that have more than two electrodes."""
-    board, stated, found = response.board, response.stated(), []
+    if (board := response.board) is None:
+        return []
+    found = []
     for (node, name), gain in response.shares.items():
-        own = stated.at(Mode.DIFFERENTIAL, node, response.reference_hz)
-        if board and own and not (own.is_bound or gain.is_clipped):
+        own_name = board.inputs[board.drive(node).electrode_number - 1]
+        own = response.shares.get((node, own_name))
+        if name != own_name and own and not (own.is_bound or own.is_clipped or gain.is_clipped):
             weight = signed(gain) / signed(own) * board.signed_weight(node)
             found.append(Measurement(f"lead_weight.{node}.{name}", weight))
     return found
