@@ -194,6 +194,7 @@ class StreamSettings:
     baud: int
     board: str | None = None  # where a driver knows several
     options: Mapping[str, str | int] = field(default_factory=dict)
+    labels: tuple[str, ...] = ()  # of the columns that are asked for by name
 
 
 @dataclass(frozen=True)
@@ -201,6 +202,7 @@ class Stream:
     counts: Floats  # by column and sample; NaN where a sample is known to be missing
     lead_off_count: int  # of the missing ones, those in whose place the board said so
     rate_hz: float  # roughly, as the samples arrived
+    labels: tuple[str, ...] = ()  # of the columns, in lower case, where the board names them
 
 
 class Converter(Instrument, Protocol):

@@ -80,7 +80,8 @@ def crosstalk(run: Run) -> None:
         if not _has_arrived(run, name, gains):
             run.warn(
                 f"No lead responds to {name} as it should, so silence in the others proves "
-                "nothing. Check that electrode's lead and its relay."
+                "nothing. Check that electrode's lead and its relay, and look for a bridge to "
+                "another electrode, which would ground it."
             )
             continue
         run.judge(

@@ -19,6 +19,7 @@ from bench.acquire.wiring import Route, check_rate, check_wiring, routes_for, wi
 from bench.analysis.bands import bands_of
 from bench.analysis.wave import Wave
 from bench.model.capture import Spans
+from bench.model.drives import unchecked_electrodes
 from bench.model.errors import InputError
 from bench.model.mode import Mode
 from bench.model.response import Gain, Response
@@ -257,6 +258,11 @@ class Acquisition:
                 "`crosstalk` tests for that."
             )
         if Mode.DIFFERENTIAL in usable:
+            if unseen := unchecked_electrodes(self.board):
+                self._listener.warn(
+                    f"A fault on the way from {', '.join(unseen)} would pass: only a CMRR shows "
+                    "it, and that has no limit. Add one on cmrr_db.*."
+                )
             for node in self.board.nodes:
                 if not any(node in p.nodes and p.filed_under == Mode.DIFFERENTIAL for p in routes):
                     self._listener.note(

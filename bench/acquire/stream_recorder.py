@@ -12,11 +12,12 @@ from bench.model.arrays import Floats
 from bench.model.capture import Recording
 from bench.model.uncertain import Uncertain, nominal, uncertain
 from instruments.errors import CaptureError, InstrumentError
-from instruments.roles import Range, StreamSettings, Trace
+from instruments.roles import Range, Stream, StreamSettings, Trace
 
 _MOST_MISSING = 0.2
 _MOST_GARBLED = 0.01
 _STEPS_PER_DIVISION = 30  # as on a scope, whose measures the checks on a trace go by
+_LEAST_TO_TELL_A_COUNTER = 50  # samples
 _ARRIVAL_S = 0.2  # how unevenly samples may reach the computer
 
 
@@ -32,7 +33,14 @@ class StreamRecorder:
         self._missing_now = self._lead_off_now = 0
         timeout_s = instruments.station.timeout_s
         self._converter.prepare(
-            StreamSettings(section.rate_hz, timeout_s, section.baud, section.board, section.options)
+            StreamSettings(
+                section.rate_hz,
+                timeout_s,
+                section.baud,
+                section.board,
+                section.options,
+                section.labels,
+            )
         )
 
     @property
@@ -58,13 +66,7 @@ class StreamRecorder:
                 "The board reports that a lead is off. Check the leads from the fixture to each "
                 "electrode, the right leg's too."
             )
-        columns = {node: section.channels[node] for node in nodes}
-        for node, column in columns.items():
-            if column > len(stream.counts):
-                raise InstrumentError(
-                    f"The board sends {len(stream.counts)} number(s) for each sample, and "
-                    f"converter.channels has {node} in column {column}. Correct the station file."
-                )
+        columns = {node: _column(stream, node, section.channels[node]) for node in nodes}
         counts = self._within_range(stream.counts[[column - 1 for column in columns.values()]])
         missing = int(np.isnan(counts).any(axis=0).sum())
         if missing > _MOST_MISSING * count:
@@ -113,3 +115,28 @@ class StreamRecorder:
         step_v, low_v, high_v = step * self.section.count_v, np.nanmin(volts), np.nanmax(volts)
         scale_v = max(_STEPS_PER_DIVISION * step_v, float(high_v - low_v) / 8)
         return Trace(volts, step_v, False, Range(scale_v, float(high_v + low_v) / 2))
+
+
+def _column(stream: Stream, node: str, given: int | str) -> int:
+    width = len(stream.counts)
+    column = stream.labels.index(given) + 1 if given in stream.labels else given
+    if isinstance(column, str) or column > width:
+        raise InstrumentError(
+            f"The board sends {width} number(s) for each sample, and converter.channels has {node} "
+            f"in column {column}. Give a number from 1 to {width}."
+        )
+    if _counts_up(stream.counts[column - 1]):
+        raise InstrumentError(
+            f"The board's column {column} only counts up, so it holds a time or a sample's number. "
+            f"Give {node} the column of its signal, under converter.channels."
+        )
+    return column
+
+
+def _counts_up(counts: Floats) -> bool:
+    """A signal that settles bends, and its noise takes it down now and then."""
+    places = np.flatnonzero(np.isfinite(counts))
+    known = counts[places]
+    if len(known) < _LEAST_TO_TELL_A_COUNTER or (np.diff(known) < 0).any() or not np.ptp(known):
+        return False
+    return bool(np.corrcoef(places, known)[0, 1] > 0.9999)

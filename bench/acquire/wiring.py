@@ -67,10 +67,11 @@ def check_wiring(station: Station, nodes: Sequence[str], modes: Sequence[Mode]) 
     for node in nodes:
         if node in station.scope.channels or station.streamed([node]):
             continue
-        if not station.has_scope:
+        if station.converter:
             raise InputError(
-                f"Station {station.name}: converter.channels has no column for the board's {node}. "
-                "Add it, add a [scope] for it, or take that stage out of the board file."
+                f"Station {station.name}: converter.channels has no column for the board's {node}, "
+                f"only for {', '.join(station.converter.channels)}. Add it there or under "
+                "scope.channels, or take that stage out of the board file."
             )
         raise InputError(
             f"Station {station.name}: scope.channels has no channel for the board's {node}. "

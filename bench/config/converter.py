@@ -22,7 +22,7 @@ class ConverterSection(Model):
     bits: Annotated[int, Field(ge=6, le=32)] | None = None
     zero_count: float = 0.0  # what 0 V reads
     sinc_order: Annotated[int, Field(ge=0, le=5)] = 0  # of a filter to be taken out of the gains
-    channels: Annotated[dict[str, Annotated[int, Field(ge=1)]], Field(min_length=1)]
+    channels: Annotated[dict[str, int | str], Field(min_length=1)]  # a column, or its label
     board: str | None = None  # which of BrainFlow's
     options: dict[str, str | int] = {}  # BrainFlow's further parameters
 
@@ -32,6 +32,14 @@ class ConverterSection(Model):
         if name.lower() not in (known := drivers("converter")):
             raise ValueError(f"there is no converter called {name}. {suggest(name, known)}")
         return name.lower()
+
+    @field_validator("channels")
+    @classmethod
+    def _counted_from_one(cls, channels: dict[str, int | str]) -> dict[str, int | str]:
+        columns = {node: _column(given) for node, given in channels.items()}
+        if any(not each or (isinstance(each, int) and each < 0) for each in columns.values()):
+            raise ValueError("give each node its column, counted from 1, or that column's label")
+        return columns
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -61,5 +69,14 @@ class ConverterSection(Model):
         return self.volts_per_count or getattr(self._driver, "usual_volts_per_count", None) or 0.0
 
     @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(each for each in self.channels.values() if isinstance(each, str))
+
+    @property
     def highest_hz(self) -> float:
         return HIGHEST_SHARE * self.rate_hz
+
+
+def _column(given: int | str) -> int | str:
+    text = str(given).strip(" >:=").lower()
+    return int(text) if text.lstrip("-").isdecimal() else text

@@ -28,6 +28,22 @@ def refuse_impossible_limits(board: Board, declared: Sequence[Declaration] = ())
                 f"{where}: {limit.kind} is never negative, so a low of {limit.bounds[0]:g} would "
                 "pass any board. Give a deviation its unit, as in '-3 dB' or '-10 %'."
             )
+        _refuse_unweighted_gain(where, limit, board)
+
+
+def _refuse_unweighted_gain(where: str, limit: Limit, board: Board) -> None:
+    """It would fail a good lead, and pass one whose gain is wrong by its weight."""
+    low, high = limit.bounds
+    for stage in board.stages if limit.kind == "stage_gain" and low and high else ():
+        if stage.weights and limit.names(Key(limit.kind, stage.node), board.outputs):
+            expected = board.stage_gain(stage.node)
+            by_gain, by_weight = ((low or 0) <= g <= (high or 0) for g in (stage.gain, expected))
+            if by_gain and not by_weight:
+                raise InputError(
+                    f"{where}: stage_gain.{stage.node} is the gain from the lead's strongest "
+                    f"electrode: its gain times that weight, so {expected:g}. Centre the limit on "
+                    "that, or scale the weights so that the largest is 1."
+                )
 
 
 def refuse_slips(board: Board, own_kinds: Collection[str]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from bench.model.board import Board
+from bench.model.key import Key
 from bench.model.mode import Mode
 
 Offers = Callable[[Mode], bool]
@@ -36,6 +37,18 @@ def weighing_drives(board: Board, offers: Offers, in_use: Iterable[Mode]) -> dic
     ]
     found = _cover(board, wanted, [m for m in (*in_use, *_choices(board, wanted)) if offers(m)])
     return {mode: [node for node, _ in found[mode]] for mode in found}
+
+
+def unchecked_electrodes(board: Board) -> list[str]:
+    """A lead of two electrodes is driven by one, and relies on a limit on CMRR for the other."""
+    unchecked = set()
+    for node in board.leads if board.limits else ():
+        keys = [Key(kind, node) for kind in ("cmrr_db", "a_cm")]
+        is_limited = any(n.names(key, board.outputs) for n in board.limits for key in keys)
+        if not (is_limited or board.further_electrodes(node)):
+            driven = board.inputs[board.drive(node).electrode_number - 1]
+            unchecked |= {name for name, weight in board.weights(node).items() if weight} - {driven}
+    return [name for name in board.inputs if name in unchecked]
 
 
 def _choices(board: Board, wanted: Sequence[Wanted]) -> list[Mode]:

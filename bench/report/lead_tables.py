@@ -70,13 +70,14 @@ def verdict_of(checks: Sequence[Check]) -> Verdict | None:
 def _overview(record: Record, board: Board, checks: dict[str, list[Check]]) -> Table | None:
     points, rows = tables.by_node(record.points), []
     has_verdict = record.verdict not in (Verdict.ERROR, Verdict.ABORTED)
+    summed_up = _SUMMED_UP if points else _judged_kinds(checks)
     for lead, own in checks.items():
         point = tables.point_at(points.get(lead, []), board.reference_hz)
         rejections = [each for each in map(tables.cmrr_db, points.get(lead, [])) if each]
         cells = (
             lead_name(board, lead),
             tables.a_dm(point) if point else None,
-            *(_worst([c for c in own if c.name == f"{kind}.{lead}"]) for kind in _SUMMED_UP),
+            *(_worst([c for c in own if c.name == f"{kind}.{lead}"]) for kind in summed_up),
             min(rejections, key=lambda each: each.value, default=None),
             verdict_of(own) if has_verdict else None,
         )
@@ -84,12 +85,22 @@ def _overview(record: Record, board: Board, checks: dict[str, list[Check]]) -> T
     columns = (
         Column("Lead", is_text=True),
         Column(f"Gain at {board.reference_hz:g} Hz", "V/V"),
-        *_SUMMED_UP.values(),
+        *summed_up.values(),
         Column("Least CMRR", "dB"),
         Column("Verdict", is_text=True),
     )
     has_any = any(any(row.cells[1:]) for row in rows)
     return tables.table_of("Each lead", columns, rows) if has_any else None
+
+
+def _judged_kinds(checks: dict[str, list[Check]]) -> dict[str, Column]:
+    """Of a procedure that has no sweep. Those with a limit come first."""
+    own = [(c, lead) for lead in checks for c in checks[lead] if c.name.endswith(f".{lead}")]
+    kinds = {
+        check.name.removesuffix(f".{lead}"): Column(check.title or check.name, check.unit)
+        for check, lead in sorted(own, key=lambda each: each[0].verdict is None)
+    }
+    return dict(list(kinds.items())[: len(_SUMMED_UP)])
 
 
 def _worst(checks: Sequence[Check]) -> Number | None:

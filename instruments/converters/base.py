@@ -36,6 +36,9 @@ class ConverterDriver(BaseDriver[AnyLink], ABC):
     @abstractmethod
     def _silence_advice(self) -> str: ...
 
+    def _labels(self) -> tuple[str, ...]:
+        return ()
+
     def start(self) -> None:
         """Old samples come in a burst, and a board that restarts falls silent. Both must pass."""
         self._receive()
@@ -70,7 +73,7 @@ class ConverterDriver(BaseDriver[AnyLink], ABC):
         counts, lead_off_count = self._samples()
         times_s, totals = np.array(self._marks).T
         rate_hz = float(np.polyfit(times_s - times_s[0], totals, 1)[0])
-        return Stream(counts, lead_off_count, rate_hz)
+        return Stream(counts, lead_off_count, rate_hz, self._labels())
 
     @property
     def _patience_s(self) -> float:

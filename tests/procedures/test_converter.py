@@ -1,5 +1,6 @@
 """Boards with a converter of their own, on the virtual bench. The gains are ngspice's."""
 
+import itertools
 from dataclasses import replace
 from pathlib import Path
 
@@ -101,11 +102,27 @@ def test_a_board_that_loses_many_samples_gets_no_verdict():
     assert "samples" in record.error
 
 
+def timed_lines():
+    times_ms = itertools.count(0, 2)
+    return lambda counts: b"%d,%d\n" % (next(times_ms), counts[0])
+
+
+def test_a_label_names_a_column():
+    def label(session):
+        vars(session.station.converter)["channels"] = {"out3": "ecg"}
+        session.virtual_bench.converter.encode = lambda counts: b">n:7\n>ECG:%d\n" % counts[0]
+
+    assert run_with(label).verdict == "PASS"
+
+
 @pytest.mark.parametrize(
     ("where", "changes", "message"),
     [
         ("bench", {"is_lead_off": True}, "a lead is off"),
         ("station", {"channels": {"out3": 2}}, "sends 1 number(s) for each sample"),
+        ("station", {"channels": {"out3": "ecg"}}, "no line has ecg"),
+        ("bench", {"encode": lambda counts: b"%d\n" % counts[0] * 2}, "2 times converter.rate_hz"),
+        ("bench", {"encode": timed_lines()}, "column 1 only counts up"),
         ("station", {"bits": 8}, "which 8 bits cannot hold"),
     ],
 )

@@ -7,6 +7,7 @@ from openpyxl import load_workbook
 from bench.circuit.board import load_board
 from bench.circuit.design import Design
 from bench.model.drives import fewest_drives
+from bench.model.errors import InputError
 from bench.report.lead_tables import lead_tables
 from bench.report.workbook import render_workbook
 from tests.procedures.runs import example
@@ -96,3 +97,22 @@ def test_an_offset_reaches_every_lead():
     judged = {check.name for check in record.checks if check.verdict == "PASS"}
     assert record.verdict == "PASS"
     assert {f"offset_gain_error_percent.{n}.+300mV" for n in ("lead_iii", "v1")} <= judged
+
+
+def test_an_electrode_that_no_limit_watches_is_named():
+    limits = [{"check": "stage_gain.*", "nominal": 24, "tolerance": "10 %"}]
+    record = virtual_run("production", channels(2, limits=limits))
+    assert any("from ref would pass" in warning for warning in record.warnings)
+
+
+def test_a_limit_that_forgets_a_leads_weight_is_refused():
+    stages = [{"node": "ch1", "gain": 48, "weights": {"e1": 0.5, "ref": -0.5}}]
+    limits = [{"check": "stage_gain.*", "nominal": 48, "tolerance": "10 %"}]
+    board = example("eight_channel").changed("test", stages=stages, limits=limits)
+    with pytest.raises(InputError, match="times that weight, so 24"):
+        virtual_run("production", board)
+
+
+def test_a_procedure_without_a_sweep_shows_each_leads_values():
+    table = lead_tables(virtual_run("noise", channels(2)))["leads"]
+    assert "Noise at the input, peak to peak" in [column.title for column in table.columns]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from instruments.converters.serial_text import SerialLink, SerialText
-from instruments.errors import LinkError
+from instruments.errors import InstrumentError, LinkError
 from instruments.roles import Identity, StreamSettings
 from instruments.transcript import Transcript
 from instruments.virtual.clock import VirtualClock
@@ -33,9 +33,9 @@ class ScriptedLink(SerialLink):
         return sent
 
 
-def read(link, count=100):
+def read(link, count=100, labels=()):
     driver = SerialText(link, Identity("", ""))
-    driver.prepare(StreamSettings(RATE_HZ, 5, 9600))
+    driver.prepare(StreamSettings(RATE_HZ, 5, 9600, labels=labels))
     driver.start()
     return driver.read(count)
 
@@ -76,18 +76,52 @@ def test_a_missing_sample_keeps_its_place_and_a_message_takes_none():
     assert stream.lead_off_count == 2
 
 
+def teleplot(n):
+    return b">raw:%d\r\n>f:%d\r\n>lead_off:0\r\n" % (n, -n)
+
+
+@pytest.mark.parametrize("first", [b"", b">f:0\r\n>lead_off:0\r\n"])
+def test_of_several_lines_for_each_sample_the_label_picks_one(first):
+    stream = read(ScriptedLink(teleplot, first), labels=("raw",))
+    assert (stream.labels, stream.lead_off_count) == (("raw",), 0)
+    assert set(np.diff(stream.counts[0])) == {1}
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [((), "Name each node's label"), (("raw", "f"), "all channels on one line")],
+)
+def test_several_lines_for_each_sample_are_not_guessed_at(labels, message):
+    with pytest.raises(InstrumentError, match=message):
+        read(ScriptedLink(teleplot), labels=labels)
+
+
+def test_bare_numbers_are_the_samples_beside_a_message_on_every_other_line():
+    [counts] = read(ScriptedLink(lambda n: b"BPM: 72\n%d\n" % n)).counts
+    assert set(np.diff(counts)) == {1}
+
+
+@pytest.mark.parametrize("odd", [b'{"ecg":1023,"leads_off":true}\n', b"Leads off detected\n"])
+def test_a_line_in_a_samples_place_shifts_no_time(odd):
+    good = b'{"ecg":%d,"leads_off":false}\n'
+    [counts] = read(ScriptedLink(lambda n: odd if n in (60, 61) else good % n)).counts
+    assert np.isnan(counts).sum() == 2
+    assert counts[-1] - counts[0] == len(counts) - 1
+
+
 @pytest.mark.parametrize(
     ("line_at", "message"),
     [
         (lambda n: b"", "Nothing came from COM3"),
         (lambda n: b"\xf8\x80\xfe", "not text. Check that converter.baud, 9600,"),
+        (lambda n: b"\n\xfa\t\x00\x02%d\x00\x0b" % n, "no binary packets"),
         (lambda n: b"Send s to start\n" * (n == 5), "Send s to sta"),
         (lambda n: b"1\n" * 8, "about 1600 samples a second"),
         (lambda n: b"1\n" * (n < 70), "stopped sending"),
     ],
 )
 def test_a_board_that_gives_no_samples_is_told_why(line_at, message):
-    with pytest.raises(LinkError, match=message):
+    with pytest.raises(InstrumentError, match=message):
         read(ScriptedLink(line_at))
 
 
