@@ -1,7 +1,7 @@
 """Boards with many channels or a converter of their own, on the untidy virtual bench.
 
 python -m benchmarks.channels eight [BOARDS]    24 bits at 250 samples a second, clock 2 % off
-python -m benchmarks.channels serial [BOARDS]   an AD8232 on a 10-bit Arduino
+python -m benchmarks.channels serial [BOARDS]   chalmers and ad8232 on a 10-bit Arduino
 python -m benchmarks.channels faults            a wrong resistor in each lead of twelve_lead
 python -m benchmarks.channels scaling           32 channels against 8
 """
@@ -90,6 +90,22 @@ def accuracy(board: Board, converter: ConverterSetup, count: int) -> None:
         )
 
 
+def eight(count: str = "10") -> None:
+    accuracy(load_board(EIGHT), FINE, int(count))
+
+
+def serial(count: str = "10") -> None:
+    chalmers = load_board("chalmers").changed(
+        "benchmark",
+        stages=[{"node": "out3", "gain": 1000}],
+        frequencies_hz=[0.5, 1, 10, 50, 100, 150],
+        limits=[{"check": "a_dm.out3", "at_hz": [10], "nominal": 1000, "tolerance": "10 %"}],
+    )
+    for board, rate_hz in ((chalmers, 1000), (load_board("ad8232"), 500)):
+        print(f"{board.name}, at {rate_hz} samples a second")
+        accuracy(board, replace(ARDUINO, rate_hz=rate_hz), int(count))
+
+
 def faults() -> None:
     board, chest = load_board("twelve_lead"), LEADS[6:]
     parts = ["RG_{}=7.5k", "RF_{}=68k", "RO_{}=1.5k", "RH_{}=1meg", "RI_{}=750"]
@@ -145,8 +161,4 @@ def scaling(count: str = "", scope: str = "") -> None:
 
 if __name__ == "__main__":
     part, *more = sys.argv[1:] or ["eight"]
-    if part in ("eight", "serial"):
-        chosen = (load_board(EIGHT), FINE) if part == "eight" else (load_board("ad8232"), ARDUINO)
-        accuracy(*chosen, int(more[0]) if more else 10)
-    else:
-        {"faults": faults, "scaling": scaling}[part](*more)
+    {"eight": eight, "serial": serial, "faults": faults, "scaling": scaling}[part](*more)

@@ -122,6 +122,7 @@ class StreamAnalyser(GainAnalyser):
         stimulus = Stimulus(sine, {tone_hz: sine.amplitude_vpp / 2}, 10 / tone_hz)
         fed = self.stated.tones(mode, stimulus, self.attenuation(mode))
         self._best_record(mode, stimulus, driven, fed, _FIRST_REACH)
+        self.stream.refuse_a_multiple_of_the_rate()
 
     def _fed_tones(self, mode: Mode, stimulus: Stimulus) -> FedTones:
         if not self.instruments.station.has_scope:

@@ -16,6 +16,7 @@ from instruments.roles import Range, Stream, StreamSettings, Trace
 
 _MOST_MISSING = 0.2
 _MOST_GARBLED = 0.01
+_MOST_CLOCK_ERROR = 0.1
 _STEPS_PER_DIVISION = 30  # as on a scope, whose measures the checks on a trace go by
 _LEAST_TO_TELL_A_COUNTER = 50  # samples
 _ARRIVAL_S = 0.2  # how unevenly samples may reach the computer
@@ -80,6 +81,17 @@ class StreamRecorder:
         self._has_sign |= bool(np.nanmin(counts) < 0)
         traces = {node: self._trace(own) for node, own in zip(columns, counts, strict=True)}
         return Recording(1 / rate_hz, traces, columns)
+
+    def refuse_a_multiple_of_the_rate(self) -> None:
+        """Channels on lines of their own would be read as one, with the mean of their gains."""
+        rate_hz = nominal(self.rate_hz or 0)
+        lines = round(rate_hz / self.section.rate_hz)
+        if lines > 1 and abs(rate_hz / self.section.rate_hz / lines - 1) < _MOST_CLOCK_ERROR:
+            raise InstrumentError(
+                f"The board sends {rate_hz:.0f} samples a second, which is {lines} times "
+                "converter.rate_hz. Correct that key or, if each channel has a line of its own, "
+                "print them all on one line."
+            )
 
     def has_arrived_at(self, rate_hz: float, duration_s: float) -> bool:
         """Whether the last record took about as long to come as that rate implies."""

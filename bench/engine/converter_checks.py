@@ -11,7 +11,6 @@ from bench.engine.results import Results
 from bench.engine.run import Run
 from bench.model.measurement import Measurement
 from bench.model.uncertain import nominal
-from instruments.errors import InstrumentError
 from instruments.roles import Sine
 
 _USUAL_CLOCK_ERROR = 0.1
@@ -38,11 +37,6 @@ def judge_converter(run: Run, analyser: GainAnalyser, results: Results) -> None:
         error = stream.rate_hz / stream.section.rate_hz - 1
         note = f"{nominal(stream.rate_hz):.5g} samples a second"
         results.add(Measurement(CLOCK.name, 100 * error, note=note))
-        if (lines := round(nominal(error) + 1)) > 1 and abs(nominal(error + 1) / lines - 1) < 0.06:
-            raise InstrumentError(
-                f"The board sends {note}, which is {lines} times converter.rate_hz. Correct that "
-                "key or, if each channel has a line of its own, print them all on one line."
-            )
         if abs(nominal(error)) > _USUAL_CLOCK_ERROR:
             results.warnings.append(
                 f"The board takes {note}, far from converter.rate_hz. The gains allow for that."
