@@ -35,7 +35,7 @@ def render(record: Record, output: Path, figure: str | None, table: str | None) 
     if table is not None and ending not in TABLE_ENDINGS:
         raise InputError("--table needs an --output that ends in .md or .tex.")
     if ending in FIGURE_ENDINGS:
-        from bench.report.drawing import saved  # matplotlib is slow to import
+        from bench.report.figure_frame import saved  # matplotlib is slow to import
 
         return saved(figure_of(record, figure), ending[1:])
     record = brought_up_to_date(record)

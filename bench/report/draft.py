@@ -10,7 +10,7 @@ from bench.circuit.band import Band
 from bench.diagnosis.draft.findings import Findings
 from bench.diagnosis.wording import quantity
 from bench.model.board import GROUND, Board
-from bench.report.drawing import house_style
+from bench.report.figure_frame import house_style
 from bench.report.plots import PALETTE
 
 

@@ -1,17 +1,12 @@
 """Draws pictures with matplotlib, so that they read on screen, in print and in grey."""
 
-import io
 import math
 import textwrap
-import threading
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib import style
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -21,30 +16,25 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from bench.report.cells import printable
+from bench.report.ecg_paper import ecg_paper
+from bench.report.figure_frame import (
+    BOTTOM_IN,
+    GAP_IN,
+    LEFT_IN,
+    RIGHT_IN,
+    WIDTH_IN,
+    ShownFigure,
+    add_axes,
+    add_key,
+    clipped,
+    extent,
+    house_style,
+    key_columns,
+)
 from bench.report.pictures import Picture
 from bench.report.plots import LIMIT_COLOUR, PALETTE, Curve, Plot
 
-_STYLE: dict[str, Any] = {
-    "svg.fonttype": "none",
-    "pdf.fonttype": 42,  # text that can be searched, and that journals accept
-    "svg.hashsalt": "ampbench",
-    "text.parse_math": False,  # a $ in a label is a $
-    "font.size": 8.5,
-    "font.sans-serif": ["DejaVu Sans", "Verdana"],
-    "axes.edgecolor": "#8c959f",
-    "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
-    "xtick.color": "#8c959f",
-    "ytick.color": "#8c959f",
-    "xtick.labelcolor": "#1f2328",
-    "ytick.labelcolor": "#1f2328",
-    "grid.color": "#d8dee4",
-    "grid.linewidth": 0.6,
-    "legend.frameon": False,
-}
-_WIDTH_IN, _LEFT_IN, _RIGHT_IN, _BOTTOM_IN, _GAP_IN = 7.2, 0.75, 0.15, 0.45, 0.12
 _DASHES = ("--", ":", "-.")
-_PENS: tuple[Any, ...] = ("-", (0, (3, 1.5)), (0, (1, 1)))
 # With their sizes, which differ so that one that lies over another does not hide it.
 _SHAPES = (("o", 3.6), ("s", 5), ("D", 4.2), ("P", 5.5), ("p", 5.5), ("*", 7), ("X", 5.5))
 _BOUNDS = {"lower": "^", "upper": "v"}
@@ -52,34 +42,6 @@ _FOOTER_LINE_IN, _FOOTER_COLUMNS = 0.125, 122
 _LEAST_SHARE = 0.1  # of the values' size that an axis spans, or noise would fill the plot
 _MOST_MARKERS = 40
 _GREY = "57606A"
-_ECG_MM_PER_S, _ECG_MM_PER_MV, _ECG_STRIP_S, _ECG_MOST_STRIPS = 25, 10, 6.4, 6
-_ECG_MOST_HEIGHT_MM = 200
-_MM_PER_IN = 25.4
-
-_drawing = threading.RLock()  # matplotlib's settings are global, and a web server has threads
-
-
-@contextmanager
-def house_style() -> Iterator[None]:
-    """Build a figure, and save it, inside this. The user's matplotlibrc has no say."""
-    with _drawing, style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
-        yield
-
-
-class _Figure(Figure):
-    def _repr_png_(self) -> bytes:
-        """Jupyter shows this, whether or not pyplot has been imported."""
-        return saved(self, "png", dpi=120)
-
-
-def saved(figure: Figure, kind: str, dpi: int = 300) -> bytes:
-    """As `png`, `svg` or `pdf`, without a date, so that one run always gives the same file."""
-    blank = {"svg": ("Creator", "Date", "Format", "Type"), "pdf": ("CreationDate",)}
-    buffer = io.BytesIO()
-    with house_style():
-        figure.savefig(buffer, format=kind, dpi=dpi, metadata=dict.fromkeys(blank.get(kind, ())))
-    return buffer.getvalue()
 
 
 def draw(picture: Picture, footer: Sequence[str] = ()) -> Figure:
@@ -88,12 +50,12 @@ def draw(picture: Picture, footer: Sequence[str] = ()) -> Figure:
     with house_style():
         plot = picture.panels[0][0]
         if plot.style == "ecg_paper":
-            figure = _ecg_paper(plot, footer_height_in(footer))
+            figure = ecg_paper(plot, footer_height_in(footer))
         else:
             figure = _stack(picture, footer_height_in(footer))
         for number, line in enumerate(reversed(lines)):
             up = (0.06 + number * _FOOTER_LINE_IN) / figure.get_figheight()
-            figure.text(_LEFT_IN / _WIDTH_IN, up, line, size=6.5, color="#1f2328")
+            figure.text(LEFT_IN / WIDTH_IN, up, line, size=6.5, color="#1f2328")
     return figure
 
 
@@ -109,18 +71,18 @@ def _stack(picture: Picture, footer_in: float) -> Figure:
     """Plots one above the other, on one x axis. Margins are fixed, as solving for them is slow."""
     panels = [(_spread(plot), height_in) for plot, height_in in picture.panels]
     plots = [plot for plot, _ in panels]
-    key, bottom_in = _key(plots), _BOTTOM_IN + footer_in
-    height_in = bottom_in + sum(height_in + _GAP_IN for _, height_in in panels)
-    figure = _Figure((_WIDTH_IN, height_in + 0.2 * math.ceil(len(key) / _key_columns(key))))
+    key, bottom_in = _key(plots), BOTTOM_IN + footer_in
+    height_in = bottom_in + sum(height_in + GAP_IN for _, height_in in panels)
+    figure = ShownFigure((WIDTH_IN, height_in + 0.2 * math.ceil(len(key) / key_columns(key))))
     x_span = _x_span(plots)
     for plot, own_in in reversed(panels):
-        axes = _add_axes(figure, bottom_in, _WIDTH_IN - _LEFT_IN - _RIGHT_IN, own_in)
+        axes = add_axes(figure, bottom_in, WIDTH_IN - LEFT_IN - RIGHT_IN, own_in)
         _draw(axes, plot, x_span, is_lowest=plot is plots[-1])
         for label, corner_hz in picture.corners_hz.items():
             if x_span[0] < corner_hz < x_span[1]:
                 _mark_corner(axes, label if plot is plots[0] else "", corner_hz)
-        bottom_in += own_in + _GAP_IN
-    _add_key(figure, key)
+        bottom_in += own_in + GAP_IN
+    add_key(figure, key)
     return figure
 
 
@@ -148,27 +110,16 @@ def _spread(plot: Plot) -> Plot:
     return replace(plot, curves=curves, edges=edges, categories=categories, style="linear")
 
 
-def _add_axes(figure: Figure, bottom_in: float, width_in: float, height_in: float) -> Axes:
-    across_in, up_in = figure.get_size_inches()
-    box = _LEFT_IN / across_in, bottom_in / up_in, width_in / across_in, height_in / up_in
-    return figure.add_axes(box)
-
-
 def _x_span(plots: Sequence[Plot]) -> tuple[float, float]:
     """A comparison may reach far beyond the run, and does not widen the plot."""
     own = [curve for plot in plots for curve in plot.curves if curve.kind != "comparison"]
-    low, high = _extent(curve.x for curve in own)
+    low, high = extent(curve.x for curve in own)
     if plots[0].categories:
         return -0.5, len(plots[0].categories) - 0.5
     if plots[0].style.startswith("log"):
         return low / 1.25, high * 1.25
     margin = 0.02 * (high - low) or abs(low) or 1
     return low - margin, high + margin
-
-
-def _extent(columns: Iterable[Sequence[float | None]]) -> tuple[float, float]:
-    values = [value for column in columns for value in column if value is not None]
-    return min(values), max(values)
 
 
 def _draw(axes: Axes, plot: Plot, x_span: tuple[float, float], is_lowest: bool) -> None:
@@ -190,7 +141,7 @@ def _draw(axes: Axes, plot: Plot, x_span: tuple[float, float], is_lowest: bool) 
             _rule_decades(axes, axis)
     if plot.categories:
         places, names = zip(*plot.categories, strict=True)
-        axes.set_xticks(places, [_clipped(name) for name in names])
+        axes.set_xticks(places, [clipped(name) for name in names])
     axes.grid(axis="y" if plot.categories else "both")
     axes.set_ylabel(printable(plot.y_label))
     axes.yaxis.set_label_coords(-0.085, 0.5)
@@ -317,95 +268,4 @@ def _key(plots: Sequence[Plot]) -> list[tuple[str, Artist]]:
         whose = f" of {', '.join(nodes)}" if any(nodes) and len(nodes) <= len(PALETTE) else ""
         scope = f" ({plots[0].limits_scope})" if plots[0].limits_scope else ""
         marks[f"Outside the limits{whose}{scope}", ""] = shade
-    return [(_clipped(label), handle) for (label, _), handle in [*named.items(), *marks.items()]]
-
-
-def _clipped(label: str) -> str:
-    label = printable(label).replace("\n", " ")
-    return label if len(label) <= 80 else f"{label[:39]}…{label[-40:]}"
-
-
-def _key_columns(key: Sequence[tuple[str, Artist]]) -> int:
-    """As many as fit. A legend fills its columns one after the other."""
-    widths_in = [0.45 + 0.072 * len(label) for label, _ in key]
-    for columns in range(len(key), 1, -1):
-        if sum(part.max() for part in np.array_split(widths_in, columns)) < _WIDTH_IN - _LEFT_IN:
-            return columns
-    return 1
-
-
-def _add_key(figure: Figure, key: Sequence[tuple[str, Artist]]) -> None:
-    if key:
-        legend = figure.legend(
-            [handle for _, handle in key],
-            ["label"] * len(key),  # matplotlib drops a label that starts with _
-            loc="upper left",
-            bbox_to_anchor=(_LEFT_IN / _WIDTH_IN, 1),
-            ncols=_key_columns(key),
-            borderaxespad=0,
-            columnspacing=1.2,
-            handletextpad=0.5,
-        )
-        for text, (label, _) in zip(legend.get_texts(), key, strict=True):
-            text.set_text(label)
-
-
-def _ecg_paper(plot: Plot, footer_in: float) -> Figure:
-    """Strips at 25 mm/s and 10 mm/mV. What would not fit a page gets a scale that does."""
-    first_s, last_s = _extent(curve.x for curve in plot.curves)
-    start_s = math.floor(5 * first_s) / 5
-    duration_s = last_s - start_s
-    least_mv, most_mv = _extent(curve.y for curve in plot.curves)
-    mm_per_mv: float = _ECG_MM_PER_MV
-    while (most_mv - least_mv) * mm_per_mv > _ECG_MOST_HEIGHT_MM - 15:
-        mm_per_mv /= 2
-    square_mv = 5 / mm_per_mv
-    low, high = math.floor(least_mv / square_mv - 0.2), math.ceil(most_mv / square_mv + 0.2)
-    high = max(high, low + 4)
-    strip_mm = 5 * (high - low)
-    needed = max(math.ceil(duration_s / _ECG_STRIP_S - 1e-6), 1)
-    strips = max(min(needed, _ECG_MOST_STRIPS, 240 // (strip_mm + 8)), 1)
-    scale = f"{_ECG_MM_PER_S} mm/s, {mm_per_mv:g} mm/mV"
-    if strips < needed:
-        scale += f", the first {strips * _ECG_STRIP_S:g} s of {duration_s:.4g} s"
-    strip_in, width_in = strip_mm / _MM_PER_IN, _ECG_STRIP_S * _ECG_MM_PER_S / _MM_PER_IN
-    looks: list[dict[str, Any]] = [
-        {"color": f"#{curve.colour}", "linewidth": 0.8, "linestyle": _PENS[index % len(_PENS)]}
-        for index, curve in enumerate(plot.curves)
-    ]
-    key: list[tuple[str, Artist]] = [
-        (_clipped(curve.label), Line2D([], [], **look))
-        for curve, look in zip(plot.curves, looks, strict=True)
-        if curve.label
-    ]
-    top_in = 0.1 + 0.2 * math.ceil(len(key) / _key_columns(key))
-    lowest_in = _BOTTOM_IN + footer_in
-    figure = _Figure((_WIDTH_IN, lowest_in + strips * (strip_in + 0.3) - 0.3 + top_in))
-    for strip in range(strips):
-        bottom_in = lowest_in + (strips - 1 - strip) * (strip_in + 0.3)
-        axes = _add_axes(figure, bottom_in, width_in, strip_in)
-        from_s = start_s + strip * _ECG_STRIP_S
-        axes.set(xlim=(from_s, from_s + _ECG_STRIP_S), ylim=(low * square_mv, high * square_mv))
-        _rule_ecg_paper(axes, strip_mm)
-        for curve, look in zip(plot.curves, looks, strict=True):
-            x, y = np.array([curve.x, curve.y], float)
-            shown = (x > from_s - 0.5) & (x < from_s + _ECG_STRIP_S + 0.5)
-            axes.plot(x[shown], y[shown], **look)
-        axes.set_ylabel(printable(plot.y_label))
-    axes.set_xlabel(f"{printable(plot.x_label)}   ·   {scale}")
-    _add_key(figure, key)
-    return figure
-
-
-def _rule_ecg_paper(axes: Axes, height_mm: int) -> None:
-    width_mm = round(_ECG_STRIP_S * _ECG_MM_PER_S)
-    across, up = axes.get_xlim(), axes.get_ylim()
-    for step_mm, colour, thickness in ((1, "#f8d3d3", 0.3), (5, "#e88b8b", 0.5)):
-        look: dict[str, Any] = {"color": colour, "linewidth": thickness, "zorder": 0}
-        # One path for each direction: a line each would be ten times the size.
-        x = np.linspace(*across, width_mm // step_mm + 1).repeat(3)
-        y = np.linspace(*up, height_mm // step_mm + 1).repeat(3)
-        axes.plot(x, np.resize([*up, np.nan], len(x)), **look)
-        axes.plot(np.resize([*across, np.nan], len(y)), y, **look)
-    axes.spines[:].set_color("#e88b8b")
-    axes.yaxis.set_major_locator(MaxNLocator(max(height_mm // 8, 2), steps=[1, 2, 5]))
+    return [(clipped(label), handle) for (label, _), handle in [*named.items(), *marks.items()]]

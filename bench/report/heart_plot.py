@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bench.readers.heart import Heart
-from bench.report.drawing import house_style
+from bench.report.figure_frame import house_style
 from bench.report.plots import PALETTE
 
 _CLOSE_UP_S = 10

@@ -7,7 +7,8 @@ from html import escape
 from bench.model.board import Board
 from bench.model.record import Chart, Point
 from bench.report.cells import printable
-from bench.report.drawing import draw, footer_height_in, saved
+from bench.report.drawing import draw, footer_height_in
+from bench.report.figure_frame import saved
 from bench.report.pictures import BODE, CMRR, Picture, chart_picture, response_pictures
 
 _PT_PER_IN = 72

@@ -15,7 +15,8 @@ from bench.model.record import Comparison, Record
 from bench.report import contents, summary, tables
 from bench.report.cells import printable
 from bench.report.document.method import method, set_up
-from bench.report.drawing import draw, saved
+from bench.report.drawing import draw
+from bench.report.figure_frame import saved
 from bench.report.pictures import BODE, CMRR, RESPONSE, Picture, pictures_of, response_pictures
 from bench.report.sections import sections_of
 from bench.report.tables import Table
