@@ -139,14 +139,11 @@ class ToneModel:
         strength, channel, peak_hz = lines[strongest_hz]
         if is_seen := strength > threshold:
             self._hum_fundamentals_hz.append(peak_hz if self._duration_s > 1.5 else strongest_hz)
-            if self._tone_on(self._hum_fundamentals_hz[-1]) is None:
+            if shown_hz := self._under_a_tone_hz(residuals, strongest_hz, threshold):
+                self._hum_fundamentals_hz[-1] = shown_hz
+            elif self._tone_on(self._hum_fundamentals_hz[-1]) is None:
                 self._wanders = False
                 self._follow_hum(channels[channel], strongest_hz)
-            elif 3 * strongest_hz * self.interval_s < 0.49:
-                # The tone on it blurs the hum's frequency, and its third harmonic shows it.
-                strength, _, third_hz = self._strongest_line(residuals, 3 * strongest_hz)
-                if strength > threshold and self._tone_on(third_hz) is None:
-                    self._hum_fundamentals_hz[-1] = third_hz / 3
         if not (is_seen and strongest_hz == nominal_hz):
             self._hum_fundamentals_hz.append(nominal_hz)
         is_long = self._duration_s > _WANDERS_AFTER_S
@@ -172,6 +169,15 @@ class ToneModel:
             spectra /= np.sqrt(1 - np.sinc(apart) ** 2 + 1e-4)
         channel, index = divmod(int(spectra.argmax()), spectra.shape[1])
         return float(spectra.max()), channel, mains_hz + float(offsets_hz[near][index])
+
+    def _under_a_tone_hz(
+        self, residuals: list[Floats], mains_hz: float, threshold: float
+    ) -> float | None:
+        """A tone on the mains blurs the hum's frequency, and its third harmonic shows it."""
+        if self._tone_on(mains_hz) is None or 3 * mains_hz * self.interval_s >= 0.49:
+            return None
+        strength, _, third_hz = self._strongest_line(residuals, 3 * mains_hz)
+        return third_hz / 3 if strength > threshold and self._tone_on(third_hz) is None else None
 
     def _follow_hum(self, volts: Floats, mains_hz: float) -> None:
         reach_hz = max(2 * mains_hz * _MAINS_DRIFT, 0.25 / self._duration_s)

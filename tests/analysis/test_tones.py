@@ -127,3 +127,11 @@ def test_hum_is_told_from_a_gated_tone_whatever_its_phase(hum_rad):
     model = ToneModel(len(volts), 5e-4, [50], envelope)
     model.lock_to_mains([volts], 50)
     assert abs(model.fit(volts).tones[0].phasor_v) == pytest.approx(1, abs=0.02)
+
+
+def test_hum_right_under_a_tone_is_found_by_its_third_harmonic():
+    hum_v = (1 + 0.02 * TIMES_S**2) * cosine(50.008, 1, 1) + cosine(3 * 50.008, 0.1)
+    volts = cosine(48) + cosine(50.008) + cosine(52) + hum_v + noise(1e-3)
+    model = ToneModel(COUNT, INTERVAL_S, [48, 50.008, 52])
+    model.lock_to_mains([volts], 50)
+    assert model.mains_hz == pytest.approx(50.008, abs=0.005)
