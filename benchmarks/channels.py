@@ -99,6 +99,7 @@ def serial(count: str = "10") -> None:
         "benchmark",
         stages=[{"node": "out3", "gain": 1000}],
         frequencies_hz=[0.5, 1, 10, 50, 100, 150],
+        levels={"differential": "3 mV", "common_mode": "5 V"},  # within the converter's span
         limits=[{"check": "a_dm.out3", "at_hz": [10], "nominal": 1000, "tolerance": "10 %"}],
     )
     for board, rate_hz in ((chalmers, 1000), (load_board("ad8232"), 500)):

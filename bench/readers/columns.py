@@ -23,6 +23,7 @@ from bench.readers.readings import (
     is_weak_name,
 )
 from bench.readers.reference import with_reference
+from bench.readers.stage_names import of_a_stage
 from bench.readers.tables import Column, Table, at
 from bench.readers.vocabulary import AMPLITUDE
 
@@ -35,6 +36,7 @@ def arrange(table: Table, cells: CellReader, choices: Choices, readings: Reading
     """Each step sees what the one before it settled."""
     table = replace(table, columns=[_unless_displaced(table, c) for c in table.columns])
     table = replace(table, columns=[_by_form(table, c) for c in table.columns])
+    table = replace(table, columns=[of_a_stage(c, choices.board) for c in table.columns])
     table = with_derived(table, cells)
     table = table if choices.board else with_chest_leads(table)
     table = replace(table, columns=[_amplitude(table, c, cells, choices) for c in table.columns])

@@ -209,7 +209,9 @@ def channel_label(name: str) -> str:
 def node_called(label: str, board: Board | None) -> str | None:
     """The board's node with this name, title or number."""
     stages = list(enumerate(board.stages if board else (), start=1))
-    by_name = [s.node for _, s in stages if label in (label_of(s.node), label_of(s.title))]
+    by_name = [
+        s.node for _, s in stages if label in (s.node.lower(), label_of(s.node), label_of(s.title))
+    ]
     # Among leads, V2 is no second stage.
     prefixes = ("stage",) if board and len(board.outputs) > 1 else ("out", "stage")
     by_number = [s.node for n, s in stages if label in [f"{start}{n}" for start in prefixes]]

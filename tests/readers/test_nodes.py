@@ -126,3 +126,12 @@ def test_a_node_whose_name_looks_like_a_trial_is_none():
     record = analysed(saved("node,Hz,A_DM\nleft,10,10\nleft (trial 2),10,50\n"))
     again = analysed(saved(points_csv(record).decode(), "points.csv"))
     assert [(p.stage, p.a_dm) for p in again.points] == [("left", 10), ("left (trial 2)", 50)]
+
+
+@pytest.mark.parametrize("node", ["amp", "gain", "signal"])
+@pytest.mark.parametrize("heading", ["{} (mV)", "V_{} (mV)"])
+def test_a_stage_may_be_named_with_a_word_of_headings(node, heading):
+    stages = [{"node": node, "gain": 4}, {"node": "out", "gain": 2}]
+    board = CHALMERS.changed("the test", stages=stages, limits=[], netlist=None)
+    text = f"Hz,Vin (mV),{heading.format(node)},out (mV)\n10,50,200,400\n"
+    assert gains(analysed(dm=saved(text), board=board)) == {node: 4, "out": 8}
