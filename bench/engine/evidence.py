@@ -17,15 +17,15 @@ _BOUNDS_FROM = {
 
 def demand_proof(analyser: GainAnalyser, results: Results) -> None:
     """A bound stands only if the stimulus is known to have reached a live board in that mode."""
-    witness, path, has_failed = analyser.witness, Mode.COMMON_MODE.kind, results.has_failed()
+    witness, path = analyser.witness, Mode.COMMON_MODE.kind
     gains = [gain for curve in results.response.gains.values() for gain in curve.values()]
-    if has_failed and all(gain.is_bound for gain in gains):
+    if all(gain.is_bound for gain in gains) and results.has_failed():
         return withhold_unproven_bounds(analyser, results, [])  # a dead board is silent anyway
     try:
         if path in witness.silent() and prove_common_mode(analyser):
             witness.vouch_for(path)
     except InstrumentError:
-        if not has_failed:
+        if not results.has_failed():
             raise
     withhold_unproven_bounds(analyser, results, witness.silent())
 

@@ -1,8 +1,9 @@
 """A station that stays connected while boards come and go."""
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Self
 
@@ -119,6 +120,7 @@ class Session:
     ) -> tuple[Record, Path]:
         """Test one board, and save its record. `bench.report.write_exports` adds the rest."""
         observer, board, instruments = observer or Observer(), self.board, self.instruments
+        _spare_the_modules_collection()
         plan = self.plan(procedure)
         traveller = Traveller(self.station, board, procedure.name, self.results, labels or Labels())
         traveller.refuse_a_retest_too_many(self.is_simulated)
@@ -311,3 +313,9 @@ class Session:
             if (self.results / record.id / folders.RECORD_NAME).exists():
                 index.index_run(folder, self.station.database, before)
         return record, folder
+
+
+@cache
+def _spare_the_modules_collection() -> None:
+    """Looking through them for garbage would stall a run for a tenth of a second."""
+    gc.freeze()

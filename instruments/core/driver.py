@@ -21,6 +21,8 @@ class BaseDriver(Generic[AnyLink]):
     identity_pattern: ClassVar[str] = ""  # a regular expression on "maker,model", any case
     models: ClassVar[tuple[str, ...]] = ()  # "maker,model" of some; a like one is offered this
 
+    _before_reading_back: Callable[[], None] | None = None  # once, while a slow setting acts
+
     def __init__(self, link: AnyLink, identity: Identity) -> None:
         self.link = link
         self.clock = link.clock
@@ -41,6 +43,9 @@ class BaseDriver(Generic[AnyLink]):
         for pause_s in (0.0, 0.3, 0.6):
             self.clock.sleep(min(pause_s, 0.1))  # it may have come too soon after the last message
             apply()
+            errand, self._before_reading_back = self._before_reading_back, None
+            if errand:
+                errand()
             self.clock.sleep(pause_s)
             state = read()
             if is_right(state):

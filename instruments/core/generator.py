@@ -62,10 +62,14 @@ class BaseGenerator(BaseDriver[AnyLink], ABC):
         if on and self._playing is None:
             self.play(Level(0.0))  # never the last user's level
         sent_s, self._is_on = self.clock.now_s(), None
-        self._switch_output(on)
+        self._before_reading_back = meanwhile  # the reply comes only once the relay has closed
+        try:
+            self._switch_output(on)
+        finally:
+            not_done, self._before_reading_back = self._before_reading_back, None
         self._is_on = on
-        if meanwhile:
-            meanwhile()
+        if not_done:
+            not_done()
         if on:
             self.clock.sleep_until(sent_s + self.output_relay_s)
 
