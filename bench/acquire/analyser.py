@@ -37,6 +37,7 @@ _MOSTLY_WHITE = 0.4
 _SATURATED_SHARE = 0.08
 _DEAD_SHARE = 0.002  # of the design's gain, even if some tones stand above the noise
 _MOST_OFF_SCREEN = 0.03  # of a capture; more is no spike
+_SMALL_DIVISIONS = 1.5
 _LEAST_KEPT = 0.4  # of a capture, once its spikes are set aside
 
 
@@ -91,6 +92,9 @@ class GainAnalyser:
         self.witness = Witness(design)
         self.spike_count = 0
         self.clipped: dict[Mode, list[str]] = {}  # in the first capture of each mode that had any
+        self.small_swings: dict[
+            str, float
+        ] = {}  # by node: the volts of a division, at the reference
         self._may_be_starting = True
 
     def find_levels(self, mode: Mode, stimulus: Stimulus, swings: dict[str, Span]) -> None:
@@ -170,7 +174,16 @@ class GainAnalyser:
         if not mode.is_common and len(stimulus.tones_v) > 1:
             self._transients_s = estimate.transients_s
         self.keep(estimate.recording, mode, estimate.conditions.to_json())
+        if mode.is_lead_drive and self.design.board.reference_hz in stimulus.tones_v:
+            self._note_small_swings(estimate)
         return self._accepted(mode, estimate)
+
+    def _note_small_swings(self, estimate: Estimate) -> None:
+        for node in estimate.gains:
+            trace = estimate.recording.traces[node]
+            self.small_swings.pop(node, None)
+            if np.ptp(trace.volts[estimate.is_kept]) < _SMALL_DIVISIONS * trace.range.scale_v:
+                self.small_swings[node] = trace.range.scale_v
 
     def _accepted(self, mode: Mode, estimate: Estimate) -> Estimate:
         _refuse_interference(estimate)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from bench.acquire.analyser import GainAnalyser, Stimulus
 from bench.acquire.multitone import Multitone
+from bench.acquire.small_swing import ROUNDS_OF_PLACES, gain_at_place, is_in_doubt, steadied
 from bench.acquire.sweep import Progress, Sweeper, cost_s, is_smooth
 from bench.acquire.wiring import Route
 from bench.analysis.bands import CLOSE_RATIO, WIDEST_RATIO, bands_of, edges_hz, filling_hz, gaps
@@ -97,6 +98,8 @@ class Survey:
             closer_hz = [f for gap in doubtful for f in filling_hz(*gap, CLOSE_RATIO)]
             self._add_sines(closer_hz, _RINGING_PERIODS)
         if filed_under == Mode.DIFFERENTIAL:
+            for node in [each for each in nodes if each in self._analyser.small_swings]:
+                self._settle_a_small_swing(node)
             for node in set(nodes) & set(self._board.outputs):
                 self._settle_the_low_corner(node)
         is_dense = (
@@ -149,6 +152,27 @@ class Survey:
     def _is_smooth(self, node: str, low_hz: float, high_hz: float) -> bool:
         curve = self._dense.curve(self._route.filed_under, node)
         return is_smooth(self._analyser.design, self._route.mode, node, curve, low_hz, high_hz)
+
+    def _settle_a_small_swing(self, node: str) -> None:
+        """Sines at other places on the screen, where a stage's verdict hangs on the converter."""
+        (mode, _, filed_under), reference_hz = self._route, self._board.reference_hz
+        first = self._responses[0].at(filed_under, node, reference_hz)
+        stimulus, *beside = self._sweeper.stimuli(mode, reference_hz, None)
+        if first is None or first.is_bound or first.is_clipped or beside or stimulus.gated:
+            return
+        found, scale_v = [first.magnitude], self._analyser.small_swings[node]
+        for places in ROUNDS_OF_PLACES:
+            if not is_in_doubt(self._responses[0], node):
+                return
+            self._note(f"{node} is small on the screen, so it was measured at more places on it.")
+            before = sum(found) / len(found)
+            for divisions in places:
+                self._progress(f"{node} at another place", cost_s(stimulus))
+                gain = gain_at_place(self._analyser, mode, stimulus, node, scale_v, divisions)
+                found += [] if gain.is_bound or gain.is_clipped else [gain.magnitude]
+            for response in (*self._responses, self._dense):
+                curve = response.gains[filed_under, node]
+                curve |= steadied(curve, sum(found) / len(found) / before)
 
     def _settle_the_low_corner(self, node: str) -> None:
         """One slow sine, where the verdict on the lower corner hangs on noise or its order."""
