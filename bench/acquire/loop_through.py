@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from bench.acquire.corrections import CROSSTALK
 from bench.acquire.instruments import StationInstruments
 from bench.acquire.recorder import POINTS, SHORTEST_RECORD_S
 from bench.acquire.wiring import Wiring
@@ -96,19 +97,23 @@ class LoopThrough:
             self._bends[channel] = divisions, errors
 
     def _compare_ranges(self) -> list[dict[Setting, Uncertain]]:
-        """At each level: all channels on one range, then the reference a range up, as a link."""
+        """At each level: all channels on one range, and then all a range up, as a link.
+
+        Moved alone, a channel would get a larger share of crosstalk, and that would add up along
+        the chain. A generator holds its level far better over the second between two captures.
+        """
         generator = self._instruments.generator.abilities
         scales_v = sorted({s for channel in self._probes for s in self._scales_v(channel)})
         readings = []
         for scale_v in scales_v:
             level_vpp = min(_DIVISIONS * scale_v, generator.max_amplitude_vpp)
             if level_vpp >= generator.min_amplitude_vpp and level_vpp >= scale_v / 2:
-                for step_up in (1.0, 1.1):
-                    wanted_v = dict.fromkeys(self._probes, scale_v) | {
-                        self._reference: scale_v * step_up
-                    }
-                    readings.append(self._read(level_vpp, wanted_v))
-                    self._check_level(readings[-1], level_vpp)
+                finer, coarser = (
+                    self._read(level_vpp, dict.fromkeys(self._probes, scale_v * step_up))
+                    for step_up in (1.0, 1.1)
+                )
+                readings.append(coarser | finer)
+                self._check_level(readings[-1], level_vpp)
         return readings
 
     def _compare_probes(self) -> tuple[Overshoot, ...]:
@@ -155,8 +160,12 @@ class LoopThrough:
 
     def _read(self, level_vpp: float, wanted_v: dict[int, float]) -> dict[Setting, Uncertain]:
         """Each channel's peak volts, on the finest range that is at least the one wanted."""
-        tones = self._tones(LEVEL_HZ, level_vpp, wanted_v).items()
-        return {each: uncertain(abs(tone.phasor_v), tone.radial_u_v) for each, tone in tones}
+        tones = self._tones(LEVEL_HZ, level_vpp, wanted_v)
+        leak = CROSSTALK * math.hypot(*(abs(t.phasor_v) / each[1] for each, t in tones.items()))
+        return {
+            each: uncertain(abs(tone.phasor_v), math.hypot(tone.radial_u_v, leak * each[1]))
+            for each, tone in tones.items()
+        }
 
     def _tones(
         self, frequency_hz: float, level_vpp: float, wanted_v: dict[int, float]
