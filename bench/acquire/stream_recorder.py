@@ -10,12 +10,13 @@ from bench.analysis.stream_clock import Timing
 from bench.config.converter import ConverterSection
 from bench.model.arrays import Floats
 from bench.model.capture import Recording
-from bench.model.uncertain import Uncertain, nominal, uncertain
+from bench.model.uncertain import Uncertain, nominal, standard, uncertain
 from instruments.errors import CaptureError, InstrumentError
 from instruments.roles import Range, Stream, StreamSettings, Trace
 
 _MOST_MISSING = 0.2
 _MOST_GARBLED = 0.01
+_AGREES = 4.0  # standard deviations
 _MOST_CLOCK_ERROR = 0.1
 _STEPS_PER_DIVISION = 30  # as on a scope, whose measures the checks on a trace go by
 _LEAST_TO_TELL_A_COUNTER = 50  # samples
@@ -46,12 +47,14 @@ class StreamRecorder:
 
     @property
     def rate_hz(self) -> Uncertain | None:
-        """The middle one, as unsure as they differ. A lost sample can make one of them too low."""
+        """The surest of those that agree with the middle one. A lost sample makes one too low."""
         if not self.rates_hz:
             return None
         middle_hz = sorted(self.rates_hz, key=nominal)[len(self.rates_hz) // 2]
-        apart_hz = [abs(nominal(each - middle_hz)) for each in self.rates_hz]
-        return middle_hz + uncertain(0, float(np.median(apart_hz)))
+        apart_hz = [each - middle_hz for each in self.rates_hz]
+        agreeing_hz = [middle_hz + d for d in apart_hz if abs(nominal(d)) <= _AGREES * standard(d)]
+        spread_hz = float(np.median([abs(nominal(each)) for each in apart_hz]))
+        return min(agreeing_hz, key=standard) + uncertain(0, spread_hz)
 
     def start(self) -> None:
         self._converter.start()

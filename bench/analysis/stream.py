@@ -168,9 +168,9 @@ def _fit(
     """Each node's fit, and the frequency of the mains."""
     traces, interval_s, tones_hz = recording.traces, recording.interval_s, conditions.played_hz
     model = ToneModel(len(envelope), interval_s, tones_hz, envelope, conditions.rings)
-    model.lock_to_mains(
-        [trace.volts for trace in traces.values()], conditions.mains_hz, stream.stop is not None
-    )
+    # Terms for wandering hum take up a clock's error too, which under a high tone does more harm.
+    may_wander = stream.stop is not None and tones_hz[0] < 1.5 * conditions.mains_hz
+    model.lock_to_mains([trace.volts for trace in traces.values()], conditions.mains_hz, may_wander)
     mains_hz = model.mains_hz or conditions.mains_hz
     if stream.stop is not None:  # the tone's stopping tells it from the hum
         fits = {n: model.fit(t.volts, t.step_v, conditions.tails_s) for n, t in traces.items()}
