@@ -51,11 +51,17 @@ def impatient_session(results, board=BOARD, faults=(), seed=None, timeout_s=0.2,
             yield session
 
 
+def least_share(record, node, name):
+    pairs = [(getattr(p, name), getattr(p, f"{name}_u")) for p in record.points if p.node == node]
+    return min(u / value for value, u in pairs if u)
+
+
 def wrong_numbers(record, circuit):
     """The points that are further from the truth than 0.3 % and twice their noise (k = 4).
 
     These benches have no gain error, so most of a gain's stated uncertainty is no excuse. The
-    phase's holds the noise alone. The fixture drives one input, which adds half of A_CM to A_DM.
+    phase's holds the noise alone, as does what a gain's has beyond that of its node's surest.
+    The fixture drives one input, which adds half of A_CM to A_DM.
     """
     model, wrong = small_signal(BOARD, circuit), []
     for point in record.points:
@@ -74,7 +80,8 @@ def wrong_numbers(record, circuit):
                 is_wrong = abs(true) > 1.5 * value
             else:
                 turn = np.angle(seen * np.exp(-1j * np.radians(getattr(point, phase))), deg=True)
-                noise = np.radians(getattr(point, f"{phase}_u"))
+                own = math.sqrt((u / value) ** 2 - least_share(record, point.node, name) ** 2)
+                noise = max(np.radians(getattr(point, f"{phase}_u")), own)
                 is_wrong = abs(value - abs(true)) > 2 * u
                 is_wrong |= abs(value - abs(seen)) > value * (0.003 + 2 * noise)
                 is_wrong |= abs(turn) > 3 * getattr(point, f"{phase}_u") + 1

@@ -3,12 +3,16 @@
 from bench.acquire.analyser import GainAnalyser
 from bench.acquire.proof import NEEDS_UNBALANCED, prove_common_mode
 from bench.engine.results import Results
+from bench.engine.run import Run
 from bench.judge.entries import Entry
 from bench.model.key import Key
 from bench.model.measurement import Measurement
 from bench.model.mode import Mode
+from bench.model.uncertain import nominal
+from bench.station.plausibility import Plausibility
 from instruments.errors import InstrumentError
 
+_LOST_SHARE = 0.1
 _BOUNDS_FROM = {
     "common_mode": ("cmrr_db", "a_cm"),
     "mains": ("mains_rejection_db", "mains_rejection_undriven_db"),
@@ -28,6 +32,19 @@ def demand_proof(analyser: GainAnalyser, results: Results) -> None:
         if not results.has_failed():
             raise
     withhold_unproven_bounds(analyser, results, witness.silent())
+
+
+def rule_out_a_lost_supply(run: Run, plausibility: Plausibility, results: Results) -> None:
+    """Where stages are probed in turn, a board that dies between two seems to have a dead stage."""
+    if (node := plausibility.last_live_stage()) and results.has_failed():
+        board = run.board
+        gain = run.gains(board.drive(node), board.reference_hz, [node])[node]
+        if nominal(gain.magnitude) < _LOST_SHARE * board.driven_gain(node):
+            results.discard()
+            raise InstrumentError(
+                f"{node} carried its signal earlier in the run, and now has none. Check the "
+                "board's supply, and that the probe is still on."
+            )
 
 
 def withhold_unproven_bounds(analyser: GainAnalyser, results: Results, silent: list[str]) -> None:

@@ -15,7 +15,12 @@ from bench.circuit.design import Design
 from bench.config.station import load_station
 from bench.engine.converter_checks import judge_converter
 from bench.engine.courier import Courier
-from bench.engine.evidence import demand_proof, report_disturbances, withhold_unproven_bounds
+from bench.engine.evidence import (
+    demand_proof,
+    report_disturbances,
+    rule_out_a_lost_supply,
+    withhold_unproven_bounds,
+)
 from bench.engine.interrupts import Interrupts, StoppableClock
 from bench.engine.labels import Labels as Labels
 from bench.engine.observer import Observer
@@ -180,6 +185,7 @@ class Session:
                     run = Run(analyser, results, observer, spans, self._typed)
                     plan.carry_out(run, results)
                     self._rule_out_a_stuck_relay(run, analyser, results, plan)
+                    rule_out_a_lost_supply(run, self._plausibility(analyser, results), results)
                     demand_proof(analyser, results)
                     judge_converter(run, analyser, results)
                     report_disturbances(analyser, results)

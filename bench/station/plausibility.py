@@ -94,6 +94,15 @@ class Plausibility:
     def unlike_the_design(self) -> list[str]:
         return [n for n, designed in self._designed.items() if self._misfit(n, designed) > _FITS]
 
+    def last_live_stage(self) -> str | None:
+        """The one before a dead stage, if it was probed earlier: the board may have died since."""
+        weak = [node for node in self._designed if self._share(node) < _MISSING]
+        feeder = self._board.feeders[weak[0]] if weak else None
+        is_in_turn = feeder in self._probed and self._channels[feeder] == self._channels.get(
+            weak[0]
+        )
+        return feeder if is_in_turn else None
+
     def suspect_frequency_hz(self) -> float | None:
         """Where one common-mode point would tell a weak board from a relay stuck in that mode."""
         if any(mode == Mode.COMMON_MODE for mode, _ in self.response.gains):

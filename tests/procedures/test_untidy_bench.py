@@ -10,6 +10,7 @@ from bench.circuit.board import circuit_of, load_board
 from bench.engine.procedures import find_procedure
 from bench.engine.session import Session
 from bench.station.virtual.bench import Setup
+from bench.station.virtual.faults import inject
 from bench.station.virtual.fixture import HUM, Fixture
 from bench.station.virtual.simulation import Simulation
 from bench.station.virtual.untidiness import Hum, Untidiness
@@ -218,3 +219,21 @@ def test_spikes_that_leave_the_screen_cost_no_long_capture():
     record = run(untidiness=Untidiness(spike_v=1e-2))
     assert (record.verdict, wrong_numbers(record, CIRCUIT)) == ("PASS", [])
     assert record.bench_time_s < 10  # a long capture more would add 2.9 s to 7.9 s
+
+
+def test_a_signal_that_is_small_on_the_screen_is_moved_about_until_it_can_be_judged():
+    limits = [{"check": "stage_gain.out1", "nominal": 51, "tolerance": "8 %"}]
+    board = load_board("mit_6101").changed("test", limits=limits)
+    record = run(board=board, untidiness=Untidiness(nonlinearity_steps=1))
+    assert any("out1 is small on the screen" in note for note in record.notes)
+    gain = checks(record)["stage_gain.out1"]
+    assert (gain.verdict, gain.value) == ("PASS", pytest.approx(51, rel=0.025))
+
+
+def test_a_board_that_dies_between_two_probes_is_not_failed():
+    def cut_the_supply(session):
+        inject(session.virtual_bench, "supply_lost_in_common_mode", "scope", 0, (1, 2))
+
+    record = run(change=cut_the_supply, scope_channels=2)
+    assert record.verdict == "ERROR"
+    assert "Check the board's supply" in record.error

@@ -9,6 +9,7 @@ from bench.engine.session import Session
 from bench.station.calibrate import calibrate
 from bench.station.virtual.bench import Setup
 from bench.station.virtual.simulation import Simulation
+from bench.station.virtual.untidiness import Untidiness
 from bench.store.calibrations import save_calibration
 from instruments.errors import InstrumentError
 
@@ -54,3 +55,10 @@ def test_a_probe_that_was_not_moved_is_named(session, monkeypatch):
     with pytest.raises(InstrumentError, match="Channel 2 shows"):
         calibrate(session.instruments, print)
     assert not session.virtual_bench.generator.output.on
+
+
+def test_crosstalk_does_not_add_up_from_range_to_range():
+    setup = Setup(divider_error=0.008, untidiness=Untidiness(crosstalk=1e-3))
+    with Session(load_board("chalmers"), Simulation(setup=setup), Path("results")) as session:
+        calibration = calibrate(session.instruments, print)
+    assert calibration.divider.value == pytest.approx(1008, rel=2e-3)
