@@ -26,10 +26,11 @@ def weights(response: Response) -> list[Measurement]:
     """`lead_weight.<lead>.<electrode>`, of the leads that have more than two electrodes."""
     if (board := response.board) is None:
         return []
-    found = []
+    stated, found = response.stated(), []
     for (node, name), gain in response.shares.items():
         own_name = board.inputs[board.drive(node).electrode_number - 1]
-        own = response.shares.get((node, own_name))
+        swept = stated.at(Mode.DIFFERENTIAL, node, response.reference_hz)
+        own = response.shares.get((node, own_name), swept)
         if name != own_name and own and not (own.is_bound or own.is_clipped or gain.is_clipped):
             weight = signed(gain) / signed(own) * board.signed_weight(node)
             found.append(Measurement(f"lead_weight.{node}.{name}", weight))

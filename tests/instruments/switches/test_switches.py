@@ -50,7 +50,7 @@ def test_production_passes_through_it(name):
     assert (record.verdict, record.instruments["switch"].driver) == ("PASS", name)
 
 
-@pytest.mark.parametrize(("name", "relay"), [("numato", 20), ("scpi", 305)])
+@pytest.mark.parametrize(("name", "relay"), [("numato", 20), ("scpi", 405)])
 def test_a_relay_that_is_not_there_is_an_error(name, relay):
     with (
         connected(switch=name) as (_, instruments),
