@@ -25,6 +25,7 @@ from instruments.roles import Sine
 
 _GATED_S = 2.0
 _SHARP_SETTLING_S = 1.2  # six time constants of a notch at 50 Hz with a Q of 30
+_DIP = 0.3  # of the last point's gain, against the design: a notch there may still be ringing
 _RANGE_SLACK = 2.6
 _ROOM_FOR_HUM = 1.6
 _STRONG = 6.0  # a node's swing, over that of its hum and noise
@@ -91,6 +92,7 @@ class Sweeper:
         self._analyser = analyser
         self._spectra: dict[tuple[Mode, str], list[HumSpectrum]] = {}  # of the first captures
         self._gain_ratios: dict[tuple[Mode, str], float] = {}  # measured over designed gain
+        self._sharp_hz: set[float] = set()  # where the board has a notch that its design has not
 
     def stimuli(
         self, mode: Mode, frequency_hz: float, level_vpp: float | None, seeks_spurs: bool = False
@@ -245,9 +247,18 @@ class Sweeper:
             stimulus = replace(
                 stimulus, points=QUICK_LOOK.points
             )  # more would mostly cost transfer
+        frequency_hz, before = sine.frequency_hz, dict(self._gain_ratios)
+        if frequency_hz in self._sharp_hz:
+            stimulus = replace(stimulus, settling_s=max(stimulus.settling_s, _SHARP_SETTLING_S))
         estimate = analyser.read(mode, stimulus, spans(), _RANGE_SLACK)
         self.listen_for_hum(mode, estimate)
+        has_dipped = False
         for node, gains in estimate.gains.items():
-            designed = abs(design.gains(mode, node, [sine.frequency_hz])[0]) + 1e-12
-            self._gain_ratios[mode, node] = nominal(gains[sine.frequency_hz].magnitude) / designed
+            designed = abs(design.gains(mode, node, [frequency_hz])[0]) + 1e-12
+            self._gain_ratios[mode, node] = nominal(gains[frequency_hz].magnitude) / designed
+            last_ratio = min(before.get((mode, node), 0), 1)
+            has_dipped |= self._gain_ratios[mode, node] < _DIP * last_ratio
+        if has_dipped and not (mode.is_common or stimulus.gated or frequency_hz in self._sharp_hz):
+            self._sharp_hz.add(frequency_hz)
+            return self._read(mode, stimulus, nodes)
         return estimate

@@ -16,6 +16,7 @@ from bench.station.virtual.simulation import Simulation
 from bench.station.virtual.untidiness import Hum, Untidiness
 from benchmarks.faults import wrong_numbers
 from benchmarks.resonances import with_resonance, with_second_high_pass
+from benchmarks.truth import Truth
 from tests.procedures.runs import agrees, checks, failed, keep_basic_modes
 
 BOARD = load_board("chalmers")
@@ -237,3 +238,12 @@ def test_a_board_that_dies_between_two_probes_is_not_failed():
     record = run(change=cut_the_supply, scope_channels=2)
     assert record.verdict == "ERROR"
     assert "Check the board's supply" in record.error
+
+
+def test_a_sine_waits_for_a_notch_that_the_design_has_not():
+    notched = with_resonance(CIRCUIT, "out3", 70, q=30, gain=0.05)
+    board = BOARD.changed("test", frequencies_hz=[10, 70], limits=[])
+    record = run(notched, procedure="freq_response", board=board)
+    point = next(p for p in record.points if (p.node, p.frequency_hz) == ("out3", 70))
+    # While the notch still rings, the gain is a third too high.
+    assert point.a_dm == pytest.approx(Truth(board, notched).gain("out3", [70])[0], rel=0.03)
