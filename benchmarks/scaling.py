@@ -4,20 +4,22 @@ import tempfile
 import time
 import tracemalloc
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
+from bench.acquire.recorder import POINTS
 from bench.engine.procedures import find_procedure
 from bench.report import write_exports
 from benchmarks.speed import BOARD, run_once
 
 
-def cost(procedure, board=BOARD, points=None):
+def cost(procedure, board=BOARD, points=POINTS):
     """CPU seconds, peak traced megabytes and bench seconds, simulator and exports included."""
 
     def steps(run):
-        run._analyser.recorder.points = points or run._analyser.recorder.points
-        find_procedure(procedure)(run)
+        with patch("bench.acquire.recorder.POINTS", points):
+            find_procedure(procedure)(run)
 
     with tempfile.TemporaryDirectory() as folder:
         started_s = time.process_time()
