@@ -15,6 +15,7 @@ from bench.analysis.tones import Fit
 _MULTIPLES = np.arange(1, 81)
 _STRONG_MULTIPLES, _MOST_FITTED = 24, 5
 _LINE_OVER_NOISE = 3.0  # at the tone; where the images are dense, the spectrum is far above that
+_UNEVEN = 5.0  # the parents' own levels differ by up to this
 _LEAST_PARENT = 0.2  # of the highest tone; an image is in proportion to its parent's frequency
 
 
@@ -37,7 +38,10 @@ def allow_for_images(
     cycles = sides_hz * interval_s
     image_bins = abs(cycles - np.rint(cycles)) * count  # by side, multiple and parent tone
     seen_v = spectrum_v[np.rint(image_bins).astype(int).clip(0, len(spectrum_v) - 1)]
-    sizes_v = np.broadcast_to(seen_v.max(axis=0), seen_v.shape)
+    # One multiple's images are alike, so a lone line in a mirror's place is hum or the like.
+    parts = np.array(parents_hz) / max(parents_hz)
+    usual_v = np.median(seen_v.max(axis=0) / parts, axis=1, keepdims=True) * parts
+    sizes_v = np.broadcast_to(np.minimum(seen_v.max(axis=0), _UNEVEN * usual_v), seen_v.shape)
     tones = []
     for tone, frequency_hz in zip(fit.tones, tones_hz, strict=True):
         near_v = sizes_v[abs(image_bins - frequency_hz * count * interval_s) < 1.5]

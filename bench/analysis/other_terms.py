@@ -18,10 +18,9 @@ SIGNIFICANT = 4.0  # standard deviations
 _TRANSIENT_TOLERANCE = 0.1  # how far a good board's time constant may be from the design's
 # A high-pass answers a spike with a step of its area over the time constant, for each pole.
 _TAIL_SIZE, _TAIL_STRETCH = 2.0, 1.0
-_UNKNOWN_SHAPE = (
-    0.3,
-    0.1,
-)  # how far a transient that no design foretold may bend, by power of time
+# The tones take up part of each spike's area, and the screen cuts some off.
+_OWN_TAIL_SIZE, _MOST_OWN_TAILS = 1.0, 12
+_UNKNOWN_SHAPE = 0.3, 0.1  # how far a transient that no design foretold may bend, by power of time
 _HELD = 1e30  # a prior that leaves a term out
 
 
@@ -73,7 +72,7 @@ class _Shape(NamedTuple):
     power: int = 0
     ringing_hz: float = 0.0
     phase_rad: float = 0.0
-    after_spikes: bool = False  # and not from the start of the capture
+    spikes: tuple[int, ...] = ()  # it follows these, and not the start of the capture
 
 
 class OtherTerms:
@@ -167,11 +166,11 @@ class OtherTerms:
         apart_s = [slowest_s, *(each_s for each_s in transients_s if each_s < slowest_s / 2)]
         sizes = dict.fromkeys(self._rings or map(_Shape, apart_s), _TAIL_SIZE)
         sizes[_Shape(slowest_s, 1)] = _TAIL_STRETCH
-        return {
-            shape._replace(after_spikes=True): size / shape.transient_s
-            for shape, size in sizes.items()
-            if self._kicks
-        }
+        starts = tuple(sorted(self._kicks, key=lambda start: -abs(self._kicks[start])))
+        tails = {shape._replace(spikes=starts): size for shape, size in sizes.items() if starts}
+        for start in starts[:_MOST_OWN_TAILS] if starts[1:] else ():
+            tails[_Shape(slowest_s, spikes=(start,))] = _OWN_TAIL_SIZE
+        return {shape: size / shape.transient_s for shape, size in tails.items()}
 
     def _terms_of(self, shapes: Sequence[_Shape], like: Explained) -> Terms:
         if (key := tuple(shapes)) not in self._terms:
@@ -184,7 +183,7 @@ class OtherTerms:
             one, volts = elapsed**shape.power * np.exp(-elapsed), np.zeros(len(elapsed))
             if shape.ringing_hz:
                 one *= np.cos(2 * np.pi * shape.ringing_hz * self._elapsed_s + shape.phase_rad)
-            for start, size in (self._kicks if shape.after_spikes else {0: 1.0}).items():
+            for start, size in ({s: self._kicks[s] for s in shape.spikes} or {0: 1.0}).items():
                 volts[start:] += size * one[: len(one) - start]
             self._explained[shape] = self._sinusoids.explain(volts)
         return self._explained[shape]

@@ -86,6 +86,25 @@ def test_an_image_that_lands_on_a_tone_enters_its_uncertainty():
     assert high.u_v < 1e-4
 
 
+def test_hum_in_the_place_of_an_images_mirror_costs_a_tone_nothing():
+    tones_hz = [10, 200, 310, 490]
+    volts = sum(map(cosine, tones_hz)) + cosine(970, 0.1)  # as above, but without the images
+    fit = ToneModel(COUNT, INTERVAL_S, tones_hz).fit(volts + noise(1e-3))
+    assert allow_for_images(fit, tones_hz, 4096, INTERVAL_S).tones[0].u_v < 1e-3
+
+
+def test_tails_of_spikes_whose_areas_were_misjudged_do_not_pass_for_a_tone():
+    starts, tones_hz = [1000, 4000, 7000], [0.5, 1, 1.5, 2, 2.5, 3]
+    volts, is_spoilt = cosine(1, 1e-3) + noise(1e-4), np.zeros(COUNT, bool)
+    for start, area_v_s in zip(starts, (1e-3, 3e-3, 2e-3), strict=True):
+        volts[start:] -= area_v_s / 0.3 * np.exp(-(TIMES_S[start:] - TIMES_S[start]) / 0.3)
+        is_spoilt[start : start + 50] = True
+    model = ToneModel(COUNT, INTERVAL_S, tones_hz)
+    model.leave_out(is_spoilt, dict.fromkeys(starts, 2e-3))
+    tone = model.fit(volts, 0, [0.3], 2e-3).tones[1]
+    assert abs(tone.phasor_v) == pytest.approx(1e-3, rel=0.03)
+
+
 def test_a_small_transient_that_is_not_the_designs_is_found_under_fast_interference():
     transient_v = 0.02 * np.exp(-(TIMES_S - TIMES_S[0]) / 0.33)
     volts = transient_v + cosine(0.5, 0.01) + cosine(1, 0.01) + cosine(1875, 0.5) + noise(1e-3)
