@@ -78,7 +78,7 @@ class GainAnalyser:
         has_scope = instruments.station.has_scope
         self.recorder = Recorder(instruments, design.board.nodes)
         if has_scope:
-            self.recorder.prepare()
+            self.recorder.prepare(may_wait=True)
         self.wiring = Wiring(instruments, design.board.nodes, prompt, design.board)
         self.source = source_for(instruments, self.wiring, design.board)
         self.corrections = Corrections(
@@ -99,9 +99,11 @@ class GainAnalyser:
 
     def find_levels(self, mode: Mode, stimulus: Stimulus, swings: dict[str, Span]) -> None:
         """One short capture without the stimulus, so that no long one is lost to an offset."""
-        self.source.rest_in(mode)
         spans = {node: self.backgrounds.first_look(node, swing) for node, swing in swings.items()}
-        recording = self.recorder.record({STIMULUS: self._fed(mode, stimulus), **spans}, QUICK_LOOK)
+        spans = {STIMULUS: self._fed(mode, stimulus), **spans}
+        load = partial(self.source.load, mode, stimulus.waveform)
+        self.recorder.meanwhile(spans, partial(self.source.rest_in, mode), load)
+        recording = self.recorder.record(spans, QUICK_LOOK)
         for node in swings:
             self.backgrounds.note_idle(node, recording.traces[node])
         for node, trace in recording.traces.items():
@@ -140,7 +142,9 @@ class GainAnalyser:
             self.recorder.set_ranges(spans, slack)
             self.recorder.set_record(sampling)
 
-        self.source.apply(mode, stimulus.waveform, set_up)
+        # One wait is for the generator's relay, and the next for the board.
+        first = set_up if self.recorder.is_prepared else self.recorder.be_prepared
+        self.source.apply(mode, stimulus.waveform, first)
         settling_s = max(self.design.settling_s, 0 if stimulus.gated else stimulus.settling_s)
         settled_s = self.clock.now_s() + settling_s
         set_up()

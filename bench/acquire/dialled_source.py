@@ -56,6 +56,9 @@ class DialledSource(Source):
             words = f"Set the generator to {hertz}."
         return words, [f"DIAL {played.frequency_hz},{played.amplitude_vpp},{played.offset_v}"]
 
+    def load(self, mode: Mode, waveform: Waveform) -> None:
+        """A person is asked only when the waveform is needed."""
+
     def mute(self) -> None:
         self.turn_off()
 

@@ -19,6 +19,7 @@ from bench.acquire.ranging import (
 from bench.model.board import STIMULUS
 from bench.model.capture import Recording, Span, Spans
 from bench.model.errors import InputError
+from instruments.core.driver import BaseDriver
 from instruments.errors import CaptureError, InstrumentError
 from instruments.roles import Capture, Range, Trace
 
@@ -75,9 +76,11 @@ class Recorder:
         self._ranges: dict[int, Range] = {}
         self._last_runs: dict[int, Range] = {}  # as the last run left them, if nobody has since
         self._averages = False
+        self.is_prepared = True
         self._record_request = 0.0, 0, 0.0
 
-    def prepare(self) -> None:
+    def prepare(self, may_wait: bool = False) -> None:
+        """If it `may_wait`, a scope that served the last run is left until there is time."""
         scope = self._instruments.scope
         if max(self.probes) > scope.abilities.channel_count:
             raise InputError(
@@ -86,7 +89,24 @@ class Recorder:
                 f"{scope.abilities.channel_count}. Let nodes share a channel."
             )
         self._last_runs = dict(getattr(scope, "ranges", {}))  # added drivers may lack it
-        scope.prepare(self.probes)
+        self.is_prepared = False
+        if not (may_wait and self._last_runs):
+            self.be_prepared()
+
+    def be_prepared(self) -> None:
+        if not self.is_prepared:
+            self._instruments.scope.prepare(self.probes)
+            self.is_prepared = True
+
+    def meanwhile(self, spans: Mapping[str, Span], *errands: Callable[[], None]) -> None:
+        """Set the ranges, and see to other instruments while the scope's relays move."""
+        self.be_prepared()
+        if not isinstance(scope := self._instruments.scope, BaseDriver):
+            for errand in errands:
+                errand()
+            return
+        with scope.meanwhile(*errands):
+            self.set_ranges(spans, 1.0)
 
     def finest(self, node: str, span: Span) -> Range:
         return finest_range(
@@ -95,6 +115,7 @@ class Recorder:
 
     def set_ranges(self, spans: Mapping[str, Span], slack: float) -> None:
         """`record` does this too. Doing it ahead uses time that would be spent waiting."""
+        self.be_prepared()
         scope = self._instruments.scope
         for node, span in spans.items():
             channel, finest = self.channels[node], self.finest(node, span)
@@ -110,6 +131,7 @@ class Recorder:
 
     def set_record(self, sampling: Sampling) -> None:
         """Likewise."""
+        self.be_prepared()
         duration_s, points = max(sampling.duration_s, SHORTEST_RECORD_S), sampling.points or POINTS
         rate_hz = max(self.least_rate_hz, sampling.rate_hz)
         if (duration_s, points, rate_hz) != self._record_request:
@@ -148,6 +170,7 @@ class Recorder:
             if sampling.shows_floor:
                 scale_v = max(self.finest(n, spans[n]).scale_v for n in spans if n != STIMULUS)
                 spans[STIMULUS] = filling(spans[STIMULUS], scale_v)
+            self.be_prepared()
             self._set_averaging(sampling.averages)
             self.set_ranges(spans, sampling.slack)
             self.set_record(sampling)

@@ -1,6 +1,7 @@
 """Puts a waveform on the board's input, and refuses any that could harm it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from bench.acquire.instruments import StationInstruments
@@ -9,6 +10,7 @@ from bench.acquire.wiring import Wiring
 from bench.model.board import Board
 from bench.model.errors import InputError
 from bench.model.mode import Mode
+from instruments.errors import ShapeError
 from instruments.roles import Level, Waveform
 
 _FASTEST_OFFSET_HZ = 1.0  # a waveform this slow may count as an electrode offset
@@ -82,6 +84,12 @@ class Source:
         if not self._is_on:
             self._generator.set_output(True, meanwhile)
             self._is_on = True
+
+    def load(self, mode: Mode, waveform: Waveform) -> None:
+        """Set a run's first waveform ahead of its time, behind an output that is off."""
+        if self.playing is None and not self._is_on:
+            with suppress(ShapeError):  # `apply` tries again, and its caller knows what to do
+                self._play(self.for_generator(mode, waveform))
 
     def rest_in(self, mode: Mode) -> None:
         """Wire a mode, with nothing to speak of on it."""

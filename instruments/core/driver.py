@@ -1,6 +1,7 @@
 """What all drivers share: a link, an identity, and settings that are read back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import ClassVar, Generic, TypeVar
 
 from instruments.calls import transcribe_calls
@@ -21,7 +22,7 @@ class BaseDriver(Generic[AnyLink]):
     identity_pattern: ClassVar[str] = ""  # a regular expression on "maker,model", any case
     models: ClassVar[tuple[str, ...]] = ()  # "maker,model" of some; a like one is offered this
 
-    _before_reading_back: Callable[[], None] | None = None  # once, while a slow setting acts
+    _errands: tuple[Callable[[], None], ...] = ()
 
     def __init__(self, link: AnyLink, identity: Identity) -> None:
         self.link = link
@@ -31,6 +32,22 @@ class BaseDriver(Generic[AnyLink]):
 
     def close(self) -> None:
         self.link.close()
+
+    @contextmanager
+    def meanwhile(self, *errands: Callable[[], None]) -> Iterator[None]:
+        """Run one errand while each slow setting acts, and at the end those that are left."""
+        self._errands = errands
+        try:
+            yield
+            while self._errands:
+                self._run_an_errand()
+        finally:
+            self._errands = ()
+
+    def _run_an_errand(self) -> None:
+        due, self._errands = self._errands[:1], self._errands[1:]
+        for errand in due:
+            errand()
 
     def apply_verified(
         self,
@@ -43,9 +60,7 @@ class BaseDriver(Generic[AnyLink]):
         for pause_s in (0.0, 0.3, 0.6):
             self.clock.sleep(min(pause_s, 0.1))  # it may have come too soon after the last message
             apply()
-            errand, self._before_reading_back = self._before_reading_back, None
-            if errand:
-                errand()
+            self._run_an_errand()
             self.clock.sleep(pause_s)
             state = read()
             if is_right(state):

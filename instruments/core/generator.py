@@ -62,14 +62,9 @@ class BaseGenerator(BaseDriver[AnyLink], ABC):
         if on and self._playing is None:
             self.play(Level(0.0))  # never the last user's level
         sent_s, self._is_on = self.clock.now_s(), None
-        self._before_reading_back = meanwhile  # the reply comes only once the relay has closed
-        try:
+        with self.meanwhile(*filter(None, [meanwhile])):  # the reply waits for the relay
             self._switch_output(on)
-        finally:
-            not_done, self._before_reading_back = self._before_reading_back, None
-        self._is_on = on
-        if not_done:
-            not_done()
+            self._is_on = on
         if on:
             self.clock.sleep_until(sent_s + self.output_relay_s)
 

@@ -113,7 +113,7 @@ class ScpiDevice(Device):
     command_s = 0.001
     bytes_per_s = 1e6
     needed_pause_s = 0.0  # a message that follows another sooner is lost
-    heard_s = -math.inf
+    heard_s = _busy_until_s = -math.inf
 
     def __init__(self, dut: DeviceUnderTest) -> None:
         super().__init__(dut)
@@ -133,7 +133,17 @@ class ScpiDevice(Device):
             end = received.find(b"\n", start + int(received[header.end() : start]))
         return end + 1
 
+    def be_busy(self, duration_s: float) -> float:
+        """A relay holds up this instrument's next command, and no other's. Returns until when."""
+        self._busy_until_s = max(self._busy_until_s, self.clock.now_s()) + duration_s
+        return self._busy_until_s
+
+    def _wait_while_busy(self) -> None:
+        if self._busy_until_s > self.clock.now_s():
+            self.clock.sleep_until(self._busy_until_s)
+
     def execute(self, message: bytes) -> bytes:
+        self._wait_while_busy()
         before_s, self.heard_s = self.heard_s, self.clock.now_s()
         if self.heard_s < before_s + self.needed_pause_s:
             return b""
@@ -150,6 +160,7 @@ class ScpiDevice(Device):
 
     def _dispatch(self, unit: str) -> bytes | None:
         header, _, argument = unit.lstrip().partition(" ")
+        self._wait_while_busy()
         self.clock.sleep(self.query_s if header.endswith("?") else self.command_s)
         if self.query_jitter_s and header.endswith("?"):
             self.clock.sleep(self.dut.random.uniform(0, self.query_jitter_s))

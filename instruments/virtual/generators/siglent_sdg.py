@@ -36,13 +36,6 @@ class VirtualSdg(VirtualGenerator):
         self.waves: dict[str, tuple[Floats, dict[str, str]]] = {}
         self.selected = {1: "StairUp", 2: "StairUp"}
         self.is_phase_locked = True
-        self._busy_until_s = 0.0
-
-    def execute(self, message: bytes) -> bytes:
-        """The output relay holds up this instrument's next message, and no other's."""
-        if self._busy_until_s > self.clock.now_s():
-            self.clock.sleep_until(self._busy_until_s)
-        return super().execute(message)
 
     def load_firmware(self, name: str) -> None:
         super().load_firmware(name)
@@ -69,7 +62,7 @@ class VirtualSdg(VirtualGenerator):
         output, words = self.channel(channel), text.upper().replace(" ", "").split(",")
         if words[0] in ("ON", "OFF"):
             on = words.pop(0) == "ON"
-            self._busy_until_s = self.clock.now_s() + self.output_relay_s * (on and not output.on)
+            self.be_busy(self.output_relay_s * (on and not output.on))
             output.on = on
         for key, value in zip(words[::2], words[1::2], strict=False):
             if key == "LOAD":

@@ -170,8 +170,7 @@ class VirtualScope(ScpiDevice):
             self.change_range()
 
     def change_range(self) -> None:
-        self.clock.sleep(self.range_change_s)
-        self._sweep_began_s = self.clock.now_s()
+        self._sweep_began_s = self.be_busy(self.range_change_s)
 
     def run(self) -> None:
         if self.sweep() is not Sweep.RUNNING:
