@@ -111,7 +111,7 @@ def empty_fixture(board):
     return Circuit((leak, Element("RSTRAY", "R", (board.common, "0"), 1e-3)))
 
 
-def one_bench(number, untidiness=UNTIDY):
+def one_bench(number, untidiness=UNTIDY, procedure="production"):
     random = np.random.default_rng([12, number])
     board = load_board(DESIGNS[number % len(DESIGNS)])
     mains_hz = 60 if number // len(DESIGNS) % 3 == 2 else 50  # each design meets both
@@ -131,7 +131,7 @@ def one_bench(number, untidiness=UNTIDY):
                 change = {3: near_a_limit, 6: resonant, 9: near_a_limit}.get(place)
                 circuit = change(board, circuit, random) if change else circuit
                 session.virtual_bench.rig.fit_board(circuit)
-                record, truth = session.run(find_procedure("production"))[0], Truth(board, circuit)
+                record, truth = session.run(find_procedure(procedure))[0], Truth(board, circuit)
                 unmet = [c.name for c in record.checks if c.verdict not in ("PASS", None)]
                 outcomes.append(
                     {
@@ -175,10 +175,10 @@ def summary(outcomes):
     yield "Median bench time, s", f"{np.median([each['time_s'] for each in outcomes]):.1f}", ""
 
 
-def measure(count, first=0, jobs=1, untidiness=UNTIDY):
+def measure(count, first=0, jobs=1, **choices):
     benches = range(first, first + -(-count // BOARDS_PER_BENCH))
     with ProcessPoolExecutor(jobs) as pool:
-        for outcomes in pool.map(partial(one_bench, untidiness=untidiness), benches):
+        for outcomes in pool.map(partial(one_bench, **choices), benches):
             yield from outcomes
 
 
@@ -187,6 +187,7 @@ if __name__ == "__main__":
     parser.add_argument("--count", type=int, default=500, help="boards")
     parser.add_argument("--first-bench", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--procedure", default="production")
     parser.add_argument("--linear", action="store_true", help="with a perfectly linear converter")
     parser.add_argument("--log", type=Path, default=os.devnull, help="gets a line for each board")
     parser.add_argument("--read", type=Path, help="sum up such a log, and run nothing")
@@ -196,7 +197,8 @@ if __name__ == "__main__":
         found = [json.loads(line) for line in options.read.read_text().splitlines()]
     else:
         with options.log.open("w") as log:
-            for outcome in measure(options.count, options.first_bench, options.jobs, flaws):
+            choices = {"untidiness": flaws, "procedure": options.procedure}
+            for outcome in measure(options.count, options.first_bench, options.jobs, **choices):
                 found.append(outcome)
                 print(json.dumps(outcome), file=log, flush=True)
     print("| Figure | Measured | Target |\n|---|---|---|")
