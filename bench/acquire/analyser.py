@@ -102,7 +102,8 @@ class GainAnalyser:
         spans = {node: self.backgrounds.first_look(node, swing) for node, swing in swings.items()}
         spans = {STIMULUS: self._fed(mode, stimulus), **spans}
         load = partial(self.source.load, mode, stimulus.waveform)
-        self.recorder.meanwhile(spans, partial(self.source.rest_in, mode), load)
+        with self.recorder.meanwhile(partial(self.source.rest_in, mode), load):
+            self.recorder.set_ranges(spans, 1.0)
         recording = self.recorder.record(spans, QUICK_LOOK)
         for node in swings:
             self.backgrounds.note_idle(node, recording.traces[node])
@@ -138,17 +139,7 @@ class GainAnalyser:
             stimulus.duration_s, rate_hz, slack, gate, averages=averages, points=stimulus.points
         )
 
-        def set_up() -> None:
-            self.recorder.set_ranges(spans, slack)
-            self.recorder.set_record(sampling)
-
-        # One wait is for the generator's relay, and the next for the board.
-        first = set_up if self.recorder.is_prepared else self.recorder.be_prepared
-        self.source.apply(mode, stimulus.waveform, first)
-        settling_s = max(self.design.settling_s, 0 if stimulus.gated else stimulus.settling_s)
-        settled_s = self.clock.now_s() + settling_s
-        set_up()
-        self.clock.sleep_until(settled_s)
+        self._set_up(mode, stimulus, spans, sampling)
         estimates: list[Estimate] = []
 
         def estimated(recording: Recording) -> Estimate:
@@ -181,6 +172,30 @@ class GainAnalyser:
         if mode.is_lead_drive and self.design.board.reference_hz in stimulus.tones_v:
             self._note_small_swings(estimate)
         return self._accepted(mode, estimate)
+
+    def _set_up(
+        self, mode: Mode, stimulus: Stimulus, spans: dict[str, Span], sampling: Sampling
+    ) -> None:
+        """Each instrument is set while the other's relays move, or while the board settles."""
+        recorder, played_s = self.recorder, 0.0
+
+        def set_scope() -> None:
+            recorder.set_ranges(spans, sampling.slack)
+            recorder.set_record(sampling)
+
+        def play(meanwhile: Callable[[], None] | None = None) -> None:
+            nonlocal played_s
+            self.source.apply(mode, stimulus.waveform, meanwhile)
+            played_s = self.clock.now_s()
+
+        if self.source.is_on:
+            with recorder.meanwhile(play):
+                set_scope()
+        else:
+            play(set_scope if recorder.is_prepared else recorder.be_prepared)
+            set_scope()
+        settling_s = max(self.design.settling_s, 0 if stimulus.gated else stimulus.settling_s)
+        self.clock.sleep_until(played_s + settling_s)
 
     def _note_small_swings(self, estimate: Estimate) -> None:
         for node in estimate.gains:

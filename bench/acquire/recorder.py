@@ -1,6 +1,7 @@
 """Takes captures that are fresh, not clipped, and on a range that is fine enough."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -98,15 +99,14 @@ class Recorder:
             self._instruments.scope.prepare(self.probes)
             self.is_prepared = True
 
-    def meanwhile(self, spans: Mapping[str, Span], *errands: Callable[[], None]) -> None:
-        """Set the ranges, and see to other instruments while the scope's relays move."""
+    def meanwhile(self, *errands: Callable[[], None]) -> AbstractContextManager[None]:
+        """See to other instruments while the scope's relays move."""
         self.be_prepared()
-        if not isinstance(scope := self._instruments.scope, BaseDriver):
-            for errand in errands:
-                errand()
-            return
-        with scope.meanwhile(*errands):
-            self.set_ranges(spans, 1.0)
+        if isinstance(scope := self._instruments.scope, BaseDriver):
+            return scope.meanwhile(*errands)
+        for errand in errands:
+            errand()
+        return nullcontext()
 
     def finest(self, node: str, span: Span) -> Range:
         return finest_range(

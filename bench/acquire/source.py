@@ -28,7 +28,7 @@ class Source:
         self._board_name, self._levels = board.name, self._fixture.levels(board)
         self.abilities = self._generator.abilities
         self.playing: Waveform | None = None  # at the generator
-        self._is_on = False
+        self.is_on = False
 
     def attenuation(self, mode: Mode) -> float:
         return self._fixture.attenuation(mode)
@@ -81,13 +81,13 @@ class Source:
         if mode != self._wiring.mode:
             self.rest_in(mode)  # one mode's level must never reach the other's path
         self._play(played)
-        if not self._is_on:
+        if not self.is_on:
             self._generator.set_output(True, meanwhile)
-            self._is_on = True
+            self.is_on = True
 
     def load(self, mode: Mode, waveform: Waveform) -> None:
         """Set a run's first waveform ahead of its time, behind an output that is off."""
-        if self.playing is None and not self._is_on:
+        if self.playing is None and not self.is_on:
             with suppress(ShapeError):  # `apply` tries again, and its caller knows what to do
                 self._play(self.for_generator(mode, waveform))
 
@@ -95,7 +95,7 @@ class Source:
         """Wire a mode, with nothing to speak of on it."""
         if self._fixture.needs_operator and mode != self._wiring.mode:
             self.turn_off()
-        elif self._is_on:
+        elif self.is_on:
             self.mute()
         if mode != self._wiring.mode:
             self._wiring.select(mode)
@@ -109,9 +109,9 @@ class Source:
         self._play(quiet)
 
     def turn_off(self) -> None:
-        if self._is_on:
+        if self.is_on:
             self._generator.set_output(False)
-            self._is_on = False
+            self.is_on = False
 
     def start_afresh(self) -> None:
         """The next waveform is set in full with the output off, and its shape is uploaded anew."""
