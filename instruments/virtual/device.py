@@ -138,12 +138,7 @@ class ScpiDevice(Device):
         self._busy_until_s = max(self._busy_until_s, self.clock.now_s()) + duration_s
         return self._busy_until_s
 
-    def _wait_while_busy(self) -> None:
-        if self._busy_until_s > self.clock.now_s():
-            self.clock.sleep_until(self._busy_until_s)
-
     def execute(self, message: bytes) -> bytes:
-        self._wait_while_busy()
         before_s, self.heard_s = self.heard_s, self.clock.now_s()
         if self.heard_s < before_s + self.needed_pause_s:
             return b""
@@ -160,7 +155,8 @@ class ScpiDevice(Device):
 
     def _dispatch(self, unit: str) -> bytes | None:
         header, _, argument = unit.lstrip().partition(" ")
-        self._wait_while_busy()
+        if self._busy_until_s > self.clock.now_s():
+            self.clock.sleep_until(self._busy_until_s)
         self.clock.sleep(self.query_s if header.endswith("?") else self.command_s)
         if self.query_jitter_s and header.endswith("?"):
             self.clock.sleep(self.dut.random.uniform(0, self.query_jitter_s))
