@@ -34,10 +34,14 @@ def transcribe_calls(driver: "BaseDriver[Any]") -> None:
             }
             driver.link.note("call", json.dumps(content).encode())
             is_inside = True
+            driver.link.open_call_count += 1
             try:
                 return method(*arguments, **keywords)
             finally:
                 is_inside = False
+                driver.link.open_call_count -= 1
+                if driver.link.open_call_count:
+                    driver.link.note("return", b"")
 
         return call
 

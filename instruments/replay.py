@@ -114,8 +114,23 @@ def replay(path: Path) -> list[Step]:
     return [step for label, entries in by_instrument.items() for step in _steps(label, entries)]
 
 
+def _call_by_call(entries: list[Entry]) -> list[Entry]:
+    """A call that was made in the course of another is moved behind it."""
+    calls: list[list[Entry]] = [[]]
+    unfinished = [calls[0]]
+    for entry in entries:
+        if entry.kind == "call":
+            calls.append([entry])
+            unfinished.append(calls[-1])
+        elif entry.kind != "return":
+            unfinished[-1].append(entry)
+        elif unfinished[1:]:
+            unfinished.pop()
+    return [entry for call in calls for entry in call]
+
+
 def _steps(label: str, entries: list[Entry]) -> Iterator[Step]:
-    clock = VirtualClock()
+    clock, entries = VirtualClock(), _call_by_call(entries)
     port = _RecordedPort(entries, clock)
     link = _UnhurriedLink(label, lambda: port, clock, Transcript())
     connected: dict[tuple[str, int], Any] = {}  # one instrument may have several drivers

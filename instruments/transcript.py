@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 # "stale" is a late reply that was discarded; "call" is what the engine asked of the driver;
-# "note" is for a person to read.
-Kind = Literal["send", "line", "block", "error", "stale", "call", "note"]
+# "return" ends a call that was made in the course of another. "note" is for a person to read.
+Kind = Literal["send", "line", "block", "error", "stale", "call", "return", "note"]
 _LONGEST_TEXT = 2000
 
 

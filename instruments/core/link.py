@@ -13,6 +13,8 @@ class BaseLink:
     scheme: ClassVar[str] = ""  # in lower case; a station file's resource is "scheme:address"
     needs_address: ClassVar[bool] = True  # if not, a station file may leave the resource out
 
+    open_call_count = 0  # a scope's generator may be called while the scope waits
+
     def __init__(self, label: str, clock: Clock, transcript: Transcript) -> None:
         self.label = label
         self.clock = clock

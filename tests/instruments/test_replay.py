@@ -49,6 +49,10 @@ def test_an_upload_and_a_recovery_replay(setup):
     assert_replays(recorded(*faults, procedure="production", **setup))
 
 
+def test_a_scope_and_its_own_generator_replay_though_one_is_called_within_the_other():
+    assert_replays(recorded(scope="keysight_infiniivision", generator="keysight_wavegen"))
+
+
 def test_a_users_error_is_reproduced():
     steps = replay(recorded(("records_always_short",)) / "transcript.jsonl")
     errors = [step for step in steps if step.error]
