@@ -34,7 +34,14 @@ def edited_netlist(board, faults, seed):
             ohms = {"open": "1e12", "short": "0.01"}.get(change)
             line = f"{'R' * bool(ohms)}{name} {words[0]} {words[1]} {ohms or change}"
         lines.append(line)
-    return "\n".join(lines)
+    return "\n".join([lines[0], *_starting_points(board), *lines[1:]])
+
+
+def _starting_points(board):
+    """From 0 V, below a single supply's rail, ngspice may leave a sound servo on that rail."""
+    for part in circuit_of(board).parts:
+        if hasattr(part, "low_v"):
+            yield f".nodeset v({part.name.lower()}.pole)={(part.low_v + part.high_v) / 2}"
 
 
 def _stuck(board, name, words, how):
@@ -42,7 +49,10 @@ def _stuck(board, name, words, how):
     amplifiers = [part for part in circuit_of(board).parts if hasattr(part, "low_v")]
     part = next(part for part in amplifiers if part.name.partition(".")[0] == name)
     volts = {"dead": (part.low_v + part.high_v) / 2, "high": part.high_v, "low": part.low_v}[how]
-    return f"V{name} {[word for word in words if '=' not in word][-2]} 0 {volts}"
+    *others, output, _ = [word for word in words if "=" not in word]
+    # ngspice refuses a node that floats, as those of a gain resistor now would.
+    leaks = [f"R{name}_{number} {pin} 0 1e12" for number, pin in enumerate(others)]
+    return "\n".join([f"V{name} {output} 0 {volts}", *leaks])
 
 
 def ngspice_response(board, faults, seed, by_hand=False):
