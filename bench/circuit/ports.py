@@ -5,6 +5,7 @@ between all those ports in hand, a change to one part is a rank-one update (Sher
 """
 
 from collections.abc import Sequence
+from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -29,7 +30,16 @@ DIFFERENTIAL, COMMON = 0, 1  # the first two columns
 _MOST_ITERATIONS, _CONVERGED = 25, 1e-7
 _OFFSETS_V = (3e-3, -2e-3, 1.4e-3)  # unlike, so that those of a pair do not cancel
 _BIAS_A = 1e-8
-_ROUNDING = 1e-16
+_ROUNDING, _STEP = 1e-16, 1e-4
+
+
+class Form(IntEnum):
+    """What stands in a part's place."""
+
+    OWN = 0
+    OTHER_KIND = 1  # a capacitor for a resistor, or a resistor for a capacitor
+    IN_SERIES = 2  # a capacitor of the right value, behind a resistance
+    TWO_POLES = 3  # an amplifier's lag, with a second pole at twice its gain-bandwidth
 
 
 class Unfitted(NamedTuple):
@@ -124,7 +134,7 @@ class Ports:
     def crosswise(self) -> tuple[Complexes, Complexes]:
         return _crosswise(self.transfer)
 
-    def terms(self, parts: Indices, values: Floats) -> Complexes:
+    def terms(self, parts: Indices, values: Floats, forms: Indices | None = None) -> Complexes:
         """What parts add to the matrix, with frequency as a new last axis.
 
         A value of infinity stands for an open part, and zero for a short.
@@ -133,12 +143,18 @@ class Ports:
         is_broken = np.isinf(values) | (values == 0)
         ohms = np.where(values == 0, SHORT_OHM, np.where(is_broken, OPEN_OHM, values))
         constant = np.where(kinds == "L", ohms, 1 / ohms)
-        return np.where(is_broken | (kinds == "R"), constant, self.laplace * ohms)
+        if forms is None or not forms.any():
+            return np.where(is_broken | (kinds == "R"), constant, self.laplace * ohms)
+        is_resistor = (kinds == "R") ^ (forms[..., None] == Form.OTHER_KIND)
+        terms = np.where(is_broken | is_resistor, constant, self.laplace * ohms)
+        terms = np.where(forms[..., None] == Form.TWO_POLES, terms * (1 + terms / 2), terms)
+        own = self.laplace * self.values[parts][..., None]
+        return np.where(forms[..., None] == Form.IN_SERIES, own / (1 + own * ohms), terms)
 
-    def slopes(self, values: Floats) -> Complexes:
-        """How each part's term moves with the logarithm of its value. A broken one stays."""
-        signs = np.where(self._kinds == "R", -1, 1) * (np.isfinite(values) & (values > 0))
-        return np.asarray(signs[..., None] * self.terms(np.arange(len(self.parts)), values))
+    def slopes(self, parts: Indices, values: Floats, forms: Indices | None = None) -> Complexes:
+        """How parts' terms move with the logarithm of their values. A broken one stays."""
+        above, below = (self.terms(parts, values * (1 + step), forms) for step in (_STEP, -_STEP))
+        return (above - below) / (2 * _STEP)
 
     def gains(self, values: Floats) -> Complexes:
         """For boards in which every part differs. Indexed by board, frequency, node and mode."""
@@ -258,10 +274,10 @@ class Variants:
             for which, column, row in self._updates
         ]
 
-    def change_parts(self, which: Indices, parts: Indices, values: Floats) -> None:
+    def change_parts(self, which: Indices, parts: Indices, values: Floats, forms: Indices) -> None:
         """Give one part in each of `which` another value."""
         ports = self._ports
-        change = ports.terms(parts, values) - ports.terms(parts, ports.values[parts])
+        change = ports.terms(parts, values, forms) - ports.terms(parts, ports.values[parts])
         column, row, corner = self._cross(
             which, ports.part_rows.start + parts, ports.part_columns.start + parts
         )

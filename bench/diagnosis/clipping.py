@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.circuit.elements import Amplifier, Part
-from bench.circuit.ports import COMMON, DIFFERENTIAL, Ports, Variants
+from bench.circuit.ports import COMMON, DIFFERENTIAL, Indices, Ports, Variants
 from bench.diagnosis.strays import OUTPUT_RESISTOR
 from bench.model.arrays import Complexes, Floats
 
@@ -19,6 +19,7 @@ _COMPARATOR_SHARE = 0.03
 _NO_RAIL_V = 1e6
 _NEARLY = 0.83  # of the way from the middle to a rail. No two amplifiers have the same rails.
 _ANY_DRIFT = 100.0
+_OVERLOAD = 0.1  # of its span, lost in an output resistance: it may well reach its limit
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,15 @@ class Rails:
             levels_v[which, first] = self._rails_v[first, (signs[which] > 0).astype(int)]
         return levels_v
 
-    def clip(self, variants: Variants, is_held: Flags, is_pushed: Flags) -> Clipped:
+    def clip(
+        self, variants: Variants, is_held: Flags, is_pushed: Flags, resting: Indices
+    ) -> Clipped:
         """An amplifier passes the share of its swing that lies between its rails.
 
         A servo winds up to its rail once a stage in its loop clips, and so changes how that stage
         clips. Such drivers are to be taken as stuck in a second try.
+
+        `resting` is the driver of each variant that is on its nearer rail in any case, or -1.
         """
         ports, watched = self._ports, variants.watch(self._rows)
         wound_up_v, has_clipped = np.full(is_held.shape, np.nan), np.zeros_like(is_held)
@@ -100,12 +105,18 @@ class Rails:
             # A later stage that is yet to be clipped draws absurd currents, so look at the pin.
             if is_first and (drop := self._drops.get(ports.drivers[index].nodes[2])):
                 outputs = outputs - watched[:, :, drop]
+                drop_v = abs(watched[:, 0, drop, DIFFERENTIAL])
+                is_overloaded = (drop_v > _OVERLOAD * self._spans_v[index]) & ~is_held[:, index]
+                drift[is_overloaded, index] = _ANY_DRIFT
             level_v, peaks_v = outputs[:, 0, DIFFERENTIAL].real, self._swings_v(outputs)
             off_centre, (low_v, high_v) = self._off_centre(level_v, index), self._rails_v[index]
             is_near = (off_centre > self._nearly[index]) & ~is_held[:, index]
             drift[is_near & (off_centre < 2 - _NEARLY), index] = _ANY_DRIFT
             # How large an offset is, nobody knows. One that reaches a rail is taken to stay there.
-            is_stuck = is_near & is_pushed
+            is_resting = (resting == index) & ~is_held[:, index]
+            is_stuck = (is_near & is_pushed) | is_resting
+            rail_v = np.where(level_v > (low_v + high_v) / 2, high_v, low_v)
+            goal_v = np.where(is_resting & ~is_near, rail_v, np.nan)
             reach_v = abs(level_v - (low_v + high_v) / 2) + peaks_v[:, 0].max(axis=1)
             is_beyond = (reach_v > 1.005 * self._spans_v[index] / 2) & ~is_held[:, index]
             if not len(which := np.flatnonzero(is_beyond | is_stuck)):
@@ -121,6 +132,8 @@ class Rails:
             peak_v = peaks_v[:, 0, ports.electrode_columns].max(axis=1)
             swung_v = level_v[:, None] + np.outer(peak_v, np.linspace(-0.8, 0.8, 16))
             mean_v[~is_inside] = np.clip(swung_v, low_v, high_v).mean(axis=1)[~is_inside]
+            is_inside &= np.isnan(goal_v[which])
+            mean_v = np.where(np.isnan(goal_v[which]), mean_v, goal_v[which])
             passed[is_inside, 0] = 1
             share = passed[:, 1:, COMMON, None] * self._hears[:, index]
             upset[which] = np.maximum(upset[which], 4 * share * (1 - share))

@@ -10,7 +10,7 @@ them. They count as a few rough readings, however many there are and however exa
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,7 @@ _UNSTATED_CHANNEL = 0.02  # and what it shares with the others at its node
 _UNSTATED_VPP = 2e-4  # and its noise
 _UNEVEN = 0.25  # the share of the strays' effect that their slopes do not foresee
 _JAGGED = 0.1  # and the share of that which is not smooth in frequency
+_ROUGHNESSES = (1.0, 0.05)
 _BENDS = 3
 _MODEL = np.array([0.004, 0.1])  # no netlist is the board
 _ALIKE = np.array([0.01, 0.2])
@@ -49,8 +50,7 @@ _BELOW_BOUND, _BOUND_EDGE = 0.5, 0.35
 _LEVEL_V, _LEVEL_SHARE = 0.1, 0.05
 
 
-@dataclass(frozen=True)
-class Agreement:
+class Agreement(NamedTuple):
     """By fault."""
 
     log_likelihood: Floats
@@ -139,6 +139,20 @@ class Evidence:
 
         For a fault without a free value it is the last, a bridge's, which then has no spread.
         """
+        # Large strays and clipping may bend a curve, or may only scale it. A fault that is allowed
+        # the first would otherwise lose to any rare one whose prediction is sharp.
+        each = [self._agreement(prediction, spreads, free, fitted_count, r) for r in _ROUGHNESSES]
+        at = np.argmax([own.log_likelihood for own in each], axis=0), np.arange(len(free))
+        return Agreement(*(np.array(field)[at] for field in zip(*each, strict=True)))
+
+    def _agreement(
+        self,
+        prediction: Prediction,
+        spreads: Floats,
+        free: NDArray[np.intp],
+        fitted_count: int,
+        roughness: float,
+    ) -> Agreement:
         at = (slice(None), self._f, self._n, self._m)
         gains, clipping = prediction.gains[at], prediction.clipping[at]
         is_complex, is_common = self._has_phase | self._is_bound, self._m == COMMON
@@ -155,6 +169,7 @@ class Evidence:
         distortion = np.nan_to_num(self.spurious)[self._n] * ~is_common
         distortion = np.minimum(distortion / 2, 0.5) * np.sqrt(np.minimum(abs(gains), 1))
         clipped = (_CLIPPED * np.sqrt(clipping) + _OVERDRIVEN * clipping**20) * abs(gains)
+        clipped *= roughness
         clipped += _UPSET * is_common * np.sqrt(prediction.upset[:, self._f, self._n])
         loose = _MODEL[self._m] ** 2 + distortion**2
         is_jagged = prediction.distorts[:, None] | (np.nan_to_num(self.spurious) > _DISTORTED).any()
@@ -164,6 +179,7 @@ class Evidence:
         by_parts = (power[..., :fitted_count] * ~is_own[:, None, :fitted_count]).sum(axis=2)
         # Slopes are straight, and what they stand for is not.
         bent = np.sqrt(_UNEVEN**2 * by_strays + np.minimum(by_parts, 0.1) ** 2 / 4)
+        bent *= roughness
         loose += ~is_common * (_JAGGED * bent) ** 2
         loose += _OUTLYING**2 * self.is_outlier
 

@@ -29,7 +29,8 @@ class Failure:
         self._keys = seen or keys
         blank = Response(response.nodes[:1])  # it still has every kind of measurement
         self._of_stages = _kinds(stage_gains(blank))
-        self._differential = self._of_stages | _kinds([*gains(blank), *corners(blank)]) | _OF_LEADS
+        self._corners = _kinds(corners(blank))
+        self._differential = self._of_stages | self._corners | _kinds(gains(blank)) | _OF_LEADS
         self._common = _kinds(cmrr(blank))
         self._distortions = _kinds(spurious(blank)) | _DISTORTIONS
         self._design = ranking.design.gains[0]
@@ -61,6 +62,9 @@ class Failure:
             return bool(is_lost or fit.clipping[:, places].max() > _LEAST_CLIPPING)
         if key.kind in self._common:
             return bool(changes[self._near(key)].max() > _LEAST_CHANGE)
+        if key.kind in self._corners:
+            # One that lies beyond the sweep shows in the phase long before it does in the gain.
+            changes = abs(fit.gains - self._design)[:, places] / (designed + 1e-30)
         if key.kind in self._differential:
             if key.kind in self._of_stages and key.node in nodes:
                 feeder = self._feeders[key.node]

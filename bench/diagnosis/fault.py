@@ -5,6 +5,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from bench.circuit.ports import Form
+
 OPEN, SHORT = math.inf, 0.0
 
 
@@ -21,6 +23,7 @@ class Fault:
     """Parts with other values, a device that is stuck or weak, a bridge, or else a sound board."""
 
     values: tuple[tuple[int, float], ...] = ()  # by index among the ports' parts
+    form: Form = Form.OWN  # what those values are the values of
     device: str = ""  # its `values` are those of its strays; unless it is stuck, it is weak
     stuck: str = ""  # dead, high or low
     bridge: Bridge | None = None
@@ -29,6 +32,7 @@ class Fault:
     place_prior: float = 1.0  # of a bridge at this place, whatever its resistance
     freedom: float = 0.0  # how far the logarithm of the value may stray, if not just its tolerance
     offset_sign: int = 0  # which way the amplifiers' offsets and bias currents push
+    resting: int | None = None  # the one driver that has come to rest on a rail, by index
     is_balanced: bool = False  # somebody else's bench drove both inputs, in opposite ways
     share: float = 1.0  # of such boards, those that are pushed and driven that way
 
@@ -37,14 +41,14 @@ class Fault:
         return not (self.values or self.device or self.bridge)
 
     @property
-    def is_of_a_fitted_part(self) -> bool:
-        return bool(self.values) and not self.device
+    def is_wrong_value(self) -> bool:
+        return bool(self.values) and not self.device and self.form is Form.OWN
 
     @property
     def site(self) -> Hashable:
         """What faults have in common if they differ only in value."""
         place = self.bridge[:2] if self.bridge else self.values[0][0]
-        return place, self.across, self.offset_sign, self.is_balanced
+        return place, self.form, self.across, self.offset_sign, self.resting, self.is_balanced
 
     @property
     def column(self) -> int:

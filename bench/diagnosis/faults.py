@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.circuit.elements import SHORT_OHM
+from bench.circuit.ports import Form
 from bench.circuit.variation import DEVICE_FAULTS
 from bench.diagnosis.fault import OPEN, SHORT, Bridge, Fault
 from bench.diagnosis.prediction import Predictor
@@ -21,7 +22,13 @@ _E24_ONLY = (1.1, 1.3, 1.6, 2.0, 2.4, 3.0, 3.6, 4.3, 5.1, 6.2, 7.5, 9.1)
 _OPEN, _SHORT, _DECADE, _STOCK_VALUE, _ANY_VALUE, _DRIFT = 0.2, 0.12, 0.08, 0.3, 0.12, 0.06
 _SOUND = 0.3  # that the board failed without a fault, for each of its parts
 _SWAP, _STUCK, _LEAKY = 0.15, 0.25, 0.06
+_FORMS = {Form.OTHER_KIND: 0.02, Form.IN_SERIES: 0.05}
+# By a part's kind: what else may stand in its place, and the kind of that one's unknown value.
+_OTHER_FORMS = {"R": {Form.OTHER_KIND: "C"}, "C": {Form.OTHER_KIND: "R", Form.IN_SERIES: "R"}}
+_FORM_VALUES = {"R": (10.0, 1e7), "C": (1e-11, 1e-5)}  # the least and the most
 _WEAK = {"speed": 0.06, "output": 0.06, "gain": 0.003, "rejection": 0.003}
+_LAGS = [Form.OWN, Form.TWO_POLES]
+_STUCK_OUTPUTS = (0.0, 0.4, 1.0, 2.5)  # multiples of the usual output resistance
 _BRIDGE, _LEAK = 0.12, 0.1  # somewhere on the board, for each of its parts
 _NEIGHBOURS = 4.0  # how much likelier a bridge is between pins that lie side by side
 SOLDER_OHM, _MOST_LEAK_OHM = 10.0, 1e8  # up to the first, a bridge is a short and not a leak
@@ -67,16 +74,16 @@ def outright_faults(predictor: Predictor) -> list[Fault]:
         ]
         if part.value
     ]
-    # A stuck output may keep its resistance, or be shorted to its level.
-    stiff = {
-        stray.device: ((index, SHORT),)
+    # What still passes a stuck amplifier depends on its output resistance, which nobody knows.
+    outputs = {
+        stray.device: [((index, factor * stray.part.element.value),) for factor in _STUCK_OUTPUTS]
         for index, stray in enumerate(predictor.strays, start=len(predictor.fitted))
         if stray.weakness == "output"
     }
     for device in predictor.devices:
-        ways = dict.fromkeys([(), stiff.get(device, ())])
+        ways = outputs.get(device, [()])
         faults += [
-            Fault(values, device, stuck, prior=_STUCK / len(ways))
+            Fault(values, device=device, stuck=stuck, prior=_STUCK / len(ways))
             for values in ways
             for stuck in DEVICE_FAULTS
         ]
@@ -110,7 +117,7 @@ def value_grid(predictor: Predictor) -> list[Fault]:
 
 
 def ranges(predictor: Predictor, shorts: list[Fault]) -> list[Range]:
-    """Wrong values, weak amplifiers, and bridges of any resistance."""
+    """Wrong values and kinds, cracked joints, weak amplifiers, and bridges of any resistance."""
     shifts = np.geomspace(0.005, math.log(1e4), _STEPS // 2)
     factors = np.exp(np.r_[-shifts[::-1], shifts])
     found = [
@@ -118,11 +125,17 @@ def ranges(predictor: Predictor, shorts: list[Fault]) -> list[Range]:
         for index, part in enumerate(predictor.fitted)
         if part.value > 0
     ]
+    for index, part in enumerate(predictor.fitted):
+        for form, kind in _OTHER_FORMS.get(part.kind, {}).items():
+            values = np.geomspace(*_FORM_VALUES[kind], _STEPS)
+            found.append(Range(Fault(((index, values[0]),), form), values))
     for index, stray in enumerate(predictor.strays, start=len(predictor.fitted)):
         if stray.device:
             value, least = stray.part.element.value, 20 if stray.worst > 1 else 1 / 20
             values = value * np.geomspace(least, stray.worst, _STEPS)
-            found.append(Range(Fault(((index, value),), stray.device), values))
+            forms = _LAGS if stray.weakness == "speed" else [Form.OWN]
+            weak = Fault(((index, value),), device=stray.device)
+            found += [Range(replace(weak, form=form), values) for form in forms]
     solder, any_ohms = (np.geomspace(SHORT_OHM, r, _STEPS) for r in (SOLDER_OHM, _MOST_LEAK_OHM))
     # A leak across a resistor is a wrong value, which is tried already.
     resistors = {part.name for part in predictor.fitted if part.kind == "R"}
@@ -132,7 +145,7 @@ def ranges(predictor: Predictor, shorts: list[Fault]) -> list[Range]:
 
 def with_value(predictor: Predictor, fault: Fault, value: float) -> Fault:
     """The same fault at a value near this one, which need not be one that is sold."""
-    freedom = _VALUE_FREEDOM if fault.is_of_a_fitted_part else _OTHER_FREEDOM
+    freedom = _VALUE_FREEDOM if fault.is_wrong_value else _OTHER_FREEDOM
     width = math.sqrt(math.tau) * freedom
     if fault.bridge:
         short, leak = (_SHORT, _LEAKY) if fault.across else (_BRIDGE, _LEAK)
@@ -146,7 +159,11 @@ def with_value(predictor: Predictor, fault: Fault, value: float) -> Fault:
     if fault.device:
         weakness = predictor.strays[fault.column - len(predictor.fitted)].weakness
         alike = sum((s.device, s.weakness) == (fault.device, weakness) for s in predictor.strays)
+        alike *= len(_LAGS) if weakness == "speed" else 1
         density = _WEAK[weakness] / alike / math.log(1e4)
+    elif fault.form:
+        least, most = _FORM_VALUES[_OTHER_FORMS[predictor.fitted[fault.column].kind][fault.form]]
+        density = _FORMS[fault.form] / math.log(most / least)
     return replace(fault, values=((fault.column, value),), prior=density * width, freedom=freedom)
 
 
@@ -155,7 +172,7 @@ def bridges(predictor: Predictor, suspected: set[str]) -> list[Fault]:
     elements = {
         stray.part.element.nodes[0]: index
         for index, stray in enumerate(predictor.strays, start=len(predictor.fitted))
-        if stray.part.element.kind == "C" and stray.part.element.nodes
+        if stray.part.element.kind == "C" and stray.part.element.nodes[1:] == (GROUND,)
     }
     # An amplifier's output pin is beyond its output resistance.
     outputs = [stray.part.element for stray in predictor.strays if stray.weakness == "output"]

@@ -1,7 +1,7 @@
 """What the bench would measure on a board with each of many faults."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +56,14 @@ def _both_modes(ports: Ports, places: Indices) -> Indices:
 
 def _own(block: Complexes, modes: Indices) -> Complexes:
     return block[..., np.arange(len(modes))[:, None], modes]
+
+
+def _changes(faults: Sequence[Fault]) -> Iterator[tuple[Indices, Indices, Floats, Indices]]:
+    """The faults' first changed parts and then their second: fault, part, value and form."""
+    for turn in range(2):
+        if found := [(i, *f.values[turn], f.form) for i, f in enumerate(faults) if f.values[turn:]]:
+            which, parts, values, forms = map(np.array, zip(*found, strict=True))
+            yield which, parts, values, forms
 
 
 @dataclass(frozen=True)
@@ -123,11 +131,12 @@ class Predictor:
         latched_v[~is_pushed] = np.nan
         self._hold(variants, latched_v)
         stuck_v = np.fmin(stuck_v, latched_v)
-        first = last = self._rails.clip(variants, ~np.isnan(stuck_v), is_pushed)
+        resting = np.array([-1 if fault.resting is None else fault.resting for fault in faults])
+        first = last = self._rails.clip(variants, ~np.isnan(stuck_v), is_pushed, resting)
         if not np.isnan(first.wound_up_v).all():
             stuck_v = np.fmin(stuck_v, first.wound_up_v)
             variants = self._vary(faults, stuck_v, with_slopes)
-            last = self._rails.clip(variants, ~np.isnan(stuck_v), is_pushed)
+            last = self._rails.clip(variants, ~np.isnan(stuck_v), is_pushed, resting)
 
         block = variants.block(slice(ports.input_rows.stop), slice(None))
         seen = _own(block, self._modes)
@@ -164,13 +173,23 @@ class Predictor:
         ports, ground = self.ports, self.ports.fitted_count
         ends = [f.bridge[:2] if f.bridge else (f.values[0][0], ground) for f in faults]
         one, other = np.array(ends).T
-        changes = ports.terms(one[:, None], values) - ports.terms(one, ports.values[one])[:, None]
+        forms = np.array([[fault.form] for fault in faults])
+        changes = ports.terms(one[:, None], values, forms)
+        changes -= ports.terms(one, ports.values[one])[:, None]
         is_bridge = np.array([fault.bridge is not None for fault in faults])
         changes[is_bridge] = 1 / values[is_bridge, :, None]
         seen = ports.swept(one, other, changes, self._modes)[:, :, 1:]
         gains = seen[..., ports.nodes, :]
         gains[..., DIFFERENTIAL] /= self._load(seen)[..., ports.nodes]
         return gains
+
+    def silenced(self) -> Complexes:
+        """The gains of a sound board if one driver passes no signal, by driver."""
+        ports = self.ports
+        variants = Variants(ports, len(ports.drivers))
+        variants.forget_parts(but_rows=())
+        self._hold(variants, np.where(np.eye(len(ports.drivers)), 0, np.nan))
+        return _own(variants.block(ports.nodes, ports.modes), self._modes[ports.nodes])[:, 1:]
 
     def _load(self, seen: Complexes) -> Complexes:
         """By how much each row's electrode divides the stimulus."""
@@ -188,20 +207,22 @@ class Predictor:
     ) -> Complexes:
         """`heard` is what each row gets of a current into each part's port."""
         ports = self.ports
-        values = np.tile(ports.values, (len(faults), 1))
+        moves = np.tile(
+            ports.slopes(np.arange(len(ports.parts)), ports.values), (len(faults), 1, 1)
+        )
+        for which, parts, *changed in _changes(faults):
+            moves[which, parts] = ports.slopes(parts, *changed)
         volts = variants.block(ports.part_rows, ports.modes).swapaxes(2, 3)
         modes = np.broadcast_to(self._modes, (len(ports.laplace), *self._modes.shape)).copy()
         modes[0, :, DIFFERENTIAL] = DIFFERENTIAL  # the levels are in the first column alone
         at = np.arange(len(modes))[:, None, None], modes
         slopes = np.zeros((*heard.shape[:3], 2, len(ports.parts) + 1), np.complex128)
         for index, fault in enumerate(faults):
-            for part, value in fault.values:
-                values[index, part] = value
             if fault.bridge:
                 one, other, ohms = fault.bridge
                 reach, across = (a[index, ..., one] - a[index, ..., other] for a in (heard, volts))
                 slopes[index, ..., -1] = reach[:, :, None] * across[at] / ohms
-        volts *= -ports.slopes(values).swapaxes(1, 2)[:, :, None]
+        volts *= -moves.swapaxes(1, 2)[:, :, None]
         np.multiply(heard[:, :, :, None], volts[:, *at], out=slopes[..., :-1])
         slopes[..., DIFFERENTIAL, :] *= loading[..., DIFFERENTIAL, None]
         return slopes
@@ -215,10 +236,8 @@ class Predictor:
         if joins := {index: fault.bridge for index, fault in enumerate(faults) if fault.bridge}:
             one, other, ohms = map(np.array, zip(*joins.values(), strict=True))
             variants.join(np.array(list(joins)), one, other, 1 / ohms)
-        for turn in range(2):
-            if changes := {i: f.values[turn] for i, f in enumerate(faults) if f.values[turn:]}:
-                parts, values = map(np.array, zip(*changes.values(), strict=True))
-                variants.change_parts(np.array(list(changes)), parts, values)
+        for change in _changes(faults):
+            variants.change_parts(*change)
         if not with_slopes:
             variants.forget_parts(but_rows=self._rails.drop_rows)
         self._hold(variants, stuck_v)

@@ -11,9 +11,9 @@ from bench.diagnosis import faults
 from bench.diagnosis.channels import Focus
 from bench.diagnosis.evidence import Evidence
 from bench.diagnosis.fault import Fault
-from bench.diagnosis.prediction import Predictor
+from bench.diagnosis.prediction import Predictor, ports_of
 from bench.diagnosis.search import Search
-from bench.diagnosis.strays import with_strays
+from bench.diagnosis.strays import with_couplings, with_strays
 from bench.model.arrays import Complexes, Floats
 from bench.model.board import Board
 
@@ -76,8 +76,11 @@ class Ranking:
     ) -> None:
         board = board.model_copy(update={"tolerances": _UNSTATED_TOLERANCES | board.tolerances})
         self.evidence = evidence
-        self.circuit, strays = with_strays(focus.circuit, evidence.nodes)
         nodes, frequencies_hz = evidence.nodes, evidence.frequencies_hz
+        circuit, strays = with_strays(focus.circuit, nodes)
+        unfitted, driven = [stray.part for stray in strays], evidence.electrodes[:1]
+        ports = ports_of(board, circuit, nodes, frequencies_hz, unfitted, driven)
+        self.circuit, strays = with_couplings(circuit, strays, ports)
         self.predictor = Predictor(
             board, self.circuit, nodes, frequencies_hz, evidence.drive, strays, evidence.electrodes
         )
@@ -143,7 +146,7 @@ class Ranking:
         stock = [
             fault
             for fit in fits
-            if fit.fault.is_of_a_fitted_part and fit.log_odds > best - _HOPELESS / 2
+            if fit.fault.is_wrong_value and fit.log_odds > best - _HOPELESS
             for fault in faults.stock_values(self.predictor, fit.fault)
         ]
         return fits + self._weigh(stock)

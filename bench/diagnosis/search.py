@@ -17,11 +17,12 @@ from bench.diagnosis.prediction import Prediction, Predictor
 from bench.model.arrays import Complexes
 
 _AT_ONCE = 256
-_MOST_FIXED, _MOST_FREE_PARTS, _MOST_FREE_OTHERS = 48, 24, 16
-_MOST_ALIKE = 5
+_MOST_FIXED, _MOST_RARE, _MOST_FREE_PARTS, _MOST_FREE_OTHERS = 48, 24, 24, 20
+_MOST_ALIKE = 3
 _FINER_STEPS = 9
 _DRIFTS = 0.7  # the share of boards whose offsets push them to a rail, where a fault lets them
-_TELLING = 0.5  # a difference in chi-squared
+_RESTS, _MOST_RESTING = 0.1, 3  # and the share on which just one given amplifier ends there
+_TELLING, _APART = 0.5, 4.0  # differences in chi-squared
 
 
 class Shortlist(NamedTuple):
@@ -35,7 +36,7 @@ class _Glance(NamedTuple):
     fault: Fault
     distance: float
     looks: Hashable  # the same for faults that the measurements cannot tell apart
-    drifts: bool
+    drifting: frozenset[int]  # the drivers that it may leave on a rail
 
     @property
     def cost(self) -> float:
@@ -67,19 +68,22 @@ class Search:
         ]
         starts: dict[Hashable, Fault] = {}
         fixed: list[Fault] = []
+        room = {False: _MOST_FIXED, True: _MOST_RARE}  # bridges and swaps would crowd out the rest
         alike: dict[Hashable, tuple[list[Fault], list[Fault]]] = {}
-        for fault, _, looks, _ in self._ranked(tried):
+        for fault, distance, looks, _ in self._ranked(tried):
             if fault.freedom:
                 starts.setdefault(fault.site, fault)
             elif fault.is_sound:
                 fixed.append(fault)
             else:
-                weighed, rest = alike.setdefault(looks, ([], []))
-                is_wanted = len(fixed) < _MOST_FIXED and len(weighed) < _MOST_ALIKE
+                weighed, rest = alike.setdefault((looks, round(distance / _APART)), ([], []))
+                is_rare = bool(fault.bridge or fault.values[1:])
+                is_wanted = room[is_rare] > 0 and len(weighed) < _MOST_ALIKE
+                room[is_rare] -= is_wanted
                 (weighed if is_wanted else rest).append(fault)
                 fixed += [fault] * is_wanted
-        parts = [fault for fault in starts.values() if fault.is_of_a_fitted_part]
-        others = [fault for fault in starts.values() if not fault.is_of_a_fitted_part]
+        parts = [fault for fault in starts.values() if fault.is_wrong_value]
+        others = [fault for fault in starts.values() if not fault.is_wrong_value]
         free = parts[:_MOST_FREE_PARTS] + others[:_MOST_FREE_OTHERS]
         return Shortlist(fixed, free, [each for each in alike.values() if all(each)])
 
@@ -103,7 +107,7 @@ class Search:
         return [
             faults.with_value(self._predictor, start, value)
             for rank, (_, value, start) in enumerate(found)
-            if rank < _MOST_FIXED or start.is_of_a_fitted_part or start.device
+            if rank < _MOST_FIXED or start.is_wrong_value or start.device
         ]
 
     def _drives(self, gains: Complexes) -> list[Complexes]:
@@ -118,16 +122,28 @@ class Search:
         """Likeliest first. Where a fault lets offsets reach a rail, it is also tried on each."""
         # One rail hides a signal as well as the other, so only DC levels call for both.
         signs = (1, -1) if self._evidence.has_levels else (1,)
-        every, on_rails = [], []
+        every, on_rails, quiet = [], [], self._quiet_drivers()
         for glance in self._glances(hypotheses):
             fault = glance.fault
-            if glance.drifts:
+            if glance.drifting:
                 glance = glance._replace(fault=replace(fault, share=fault.share * (1 - _DRIFTS)))
-            if glance.drifts and not fault.is_balanced:
+            if glance.drifting and not fault.is_balanced:
                 share = _DRIFTS / len(signs)
                 on_rails += [replace(fault, offset_sign=sign, share=share) for sign in signs]
+                on_rails += [
+                    replace(fault, resting=driver, share=_RESTS)
+                    for driver in quiet
+                    if driver in glance.drifting
+                ]
             every.append(glance)
         return sorted([*every, *self._glances(on_rails)], key=lambda glance: glance.cost)
+
+    def _quiet_drivers(self) -> list[int]:
+        """Those whose silence would bring a sound board nearest to the gains."""
+        gains = np.concatenate([self._design.gains, self._predictor.silenced()])
+        each = [self._evidence.distance(driven, self._spreads) for driven in self._drives(gains)]
+        sound, *silenced = np.min(each, axis=0)
+        return [int(i) for i in np.argsort(silenced)[:_MOST_RESTING] if silenced[i] < sound]
 
     def _glances(self, hypotheses: Sequence[Fault]) -> Iterator[_Glance]:
         """One for each fault, or two where the way in which the inputs were driven matters."""
@@ -139,7 +155,7 @@ class Search:
             each = [evidence.distance(g, self._spreads, prediction.clipping) for g in drives]
             distances = np.nan_to_num(np.array(each) + by_levels, nan=1e9).T.tolist()
             looks = zip(*(evidence.looks(gains, prediction) for gains in drives), strict=True)
-            drifts = [bool(row.any()) for row in prediction.drift > usual]
+            drifts = [frozenset(row.nonzero()[0].tolist()) for row in prediction.drift > usual]
             for fault, own, its_looks, drift in zip(batch, distances, looks, drifts, strict=True):
                 if abs(own[0] - own[-1]) < _TELLING:
                     yield _Glance(fault, own[0], its_looks[0], drift)

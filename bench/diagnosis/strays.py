@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from bench.circuit.elements import Amplifier, Circuit, Element, Part
-from bench.circuit.ports import Unfitted
+from bench.circuit.ports import DIFFERENTIAL, Ports, Unfitted
 from bench.model.board import GROUND
 
 OUTPUT_RESISTOR = ".ROUT"
@@ -15,6 +17,8 @@ _SPREAD_F = 8e-12
 _PROBE_SPREAD, _AMPLIFIER_SPREAD = 4.0, 1.0
 _OPEN_LOOP_SPREAD = 4.0
 _CMRR = 1e5
+_TRACK_F, _TRACK_SPREAD_F, _MOST_TRACKS = 1e-16, 2e-13, 16
+_FELT, _DEEPEST = 0.002, 0.01  # shares of a gain, and of a stage's largest gain
 
 
 @dataclass(frozen=True)
@@ -62,3 +66,26 @@ def with_strays(circuit: Circuit, probed: Sequence[str]) -> tuple[Circuit, list[
             cmrr = Element(f"{part.name}.CMRR{pins.index(plus)}", "R", pins, _CMRR)
             strays.append(Stray(Unfitted(cmrr, part), 0.0, device, "rejection", 2 / _CMRR))
     return Circuit((*parts, *added, *probes)), strays
+
+
+def with_couplings(
+    circuit: Circuit, strays: Sequence[Stray], ports: Ports
+) -> tuple[Circuit, list[Stray]]:
+    """Adds capacitance between the few pairs of tracks where it would move the gains the most.
+
+    The first two are what `with_strays` gave, and `ports` is of them.
+    """
+    nodes = [node for node in circuit.nodes if "." not in node]
+    own = slice(ports.fitted_count + 1, ports.fitted_count + 1 + len(nodes))
+    transfer = ports.transfer
+    sizes = abs(transfer[:, ports.nodes, DIFFERENTIAL])
+    sizes = np.maximum(sizes, _DEEPEST * sizes.max(axis=0)) + 1e-30
+    heard = transfer[:, ports.nodes, ports.part_columns][..., own] / sizes[..., None]
+    volts = transfer[:, ports.part_rows, DIFFERENTIAL][:, None, own] * ports.laplace[:, None, None]
+    one, other = np.triu_indices(len(nodes), 1)
+    moved = abs((heard[..., one] - heard[..., other]) * (volts[..., one] - volts[..., other]))
+    shares = _TRACK_SPREAD_F * moved.max(axis=(0, 1), initial=0)
+    pairs = [(nodes[one[i]], nodes[other[i]]) for i in np.argsort(-shares) if shares[i] > _FELT]
+    added = [Element(f"track.C{a}~{b}", "C", (a, b), _TRACK_F) for a, b in pairs[:_MOST_TRACKS]]
+    tracks = [Stray(Unfitted(part), _TRACK_SPREAD_F / _TRACK_F) for part in added]
+    return circuit.plus(added), [*strays, *tracks]

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from quantiphy import Quantity
 
 from bench.circuit.elements import Element, designator
+from bench.circuit.ports import Form
 from bench.diagnosis.fault import OPEN, SHORT, Fault
 from bench.diagnosis.faults import SOLDER_OHM
 from bench.diagnosis.prediction import Predictor
@@ -55,6 +56,11 @@ def describe_fault(fault: Fault, parts: Sequence[Element]) -> str:
     part = parts[index]
     if other:
         return f"{part.name} and {parts[other[0][0]].name} swapped"
+    if fault.form is Form.IN_SERIES:
+        return f"{part.name} with a cracked joint of about {quantity(value, 'Ω', 1)}"
+    if fault.form is Form.OTHER_KIND:
+        name, unit = ("capacitor", "F") if part.kind == "R" else ("resistor", "Ω")
+        return f"a {name} of about {quantity(value, unit, 1)} in place of {part.name}"
     if value in (OPEN, SHORT):
         return f"{part.name} {'open' if value == OPEN else 'shorted'}"
     unit, change = _UNITS[part.kind], value / part.value - 1
@@ -77,7 +83,7 @@ def describe_group(group: Sequence[Candidate], predictor: Predictor, in_full: bo
             weakness = predictor.strays[fault.column - len(parts)].weakness
             phrases.append(f"{designator(fault.device)} {_WEAK[weakness]}")
             continue
-        if fault.is_of_a_fitted_part and len(fault.values) == 1:
+        if fault.is_wrong_value and len(fault.values) == 1:
             ((index, value),) = fault.values
             part, change = parts[index], value / parts[index].value - 1
             if abs(change) < _SLIGHT:
