@@ -8,7 +8,7 @@ import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from itertools import count
+from itertools import count, takewhile
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -35,7 +35,8 @@ class Outcome(NamedTuple):
     board: str
     kind: str
     faults: tuple[str, ...]
-    groups: list[tuple[str, ...]]
+    groups: list[tuple[str, ...]]  # of the board; a group of bridges is empty, and takes a place
+    doubts_the_bench: bool  # ahead of those
     cpu_s: float
     seed: int
 
@@ -93,6 +94,11 @@ def from_ngspice(board, faults, seed):
     return record.verdict, record.suspects, time.process_time() - started_s
 
 
+def is_of_the_bench(suspect):
+    """A probe or the divider, which is always named first if it would give the same gains."""
+    return bool(suspect.parts) and suspect.probability is None
+
+
 def failures(measure, each, first_seed, name):
     """Draws faults until `each` have failed on a board. Also counts the other verdicts."""
     board, number = load_board(name), chain_boards().index(name)
@@ -101,7 +107,9 @@ def failures(measure, each, first_seed, name):
         kind, faults = draw_fault(board, np.random.default_rng([number, seed]))
         verdict, suspects, cpu_s = measure(board, faults, seed)
         if verdict == "FAIL":
-            outcomes.append(Outcome(name, kind, faults, [s.parts for s in suspects], cpu_s, seed))
+            doubts = list(takewhile(is_of_the_bench, suspects))
+            groups = [each.parts for each in suspects[len(doubts) :]]
+            outcomes.append(Outcome(name, kind, faults, groups, bool(doubts), cpu_s, seed))
         else:
             others[verdict] += 1
         if len(outcomes) == each:
@@ -121,7 +129,8 @@ def row(label, outcomes):
     sizes = [len(o.groups[0]) for o in outcomes if o.groups and o.groups[0]] or [0]
     print(
         f"| {label} | {len(outcomes)} | {first:.1%} | {three:.1%} | {statistics.median(sizes):g} "
-        f"| {max(sizes)} | {max(o.cpu_s for o in outcomes):.2f} |",
+        f"| {max(sizes)} | {sum(o.doubts_the_bench for o in outcomes)} "
+        f"| {max(o.cpu_s for o in outcomes):.2f} |",
         flush=True,
     )
 
@@ -139,8 +148,10 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2, help="processes")
     arguments = parser.parse_args()
-    print("| Faults | Failed | First group | First three | Median group | Largest | Slowest, s |")
-    print("|---|---|---|---|---|---|---|\n| Target | 300 | 90% | 98% | 3 | | 1 |")
+    print("Groups are those of the board. A doubt about the bench comes first, and is counted.\n")
+    print("| Faults | Failed | First group | First three | Median group | Largest ", end="")
+    print("| Bench doubted | Slowest, s |")
+    print("|---" * 8 + "|\n| Target | 300 | 90% | 98% | 3 | | | 1 |")
     outcomes, others = on_every_board(on_the_bench, arguments.count, arguments)
     row("All, through the virtual bench", outcomes)
     for field in ("board", "kind"):

@@ -43,7 +43,7 @@ _TAILS = 4.0  # Student's degrees of freedom
 _ROUGH = 0.04
 _SECOND_SPREAD = 0.7  # of the logarithm of a second wrong value
 _OUTLYING = 3.0
-_DISTORTED, _SQUASHED = 0.05, 0.08
+_DISTORTED, _HEAVY_DISTORTION, _SQUASHED = 0.05, 0.2, 0.08
 _CLIPPED, _UPSET = 0.2, 0.3
 _OVERDRIVEN = 0.3  # an amplifier that has become a comparator is only roughly predicted
 _BELOW_BOUND, _BOUND_EDGE = 0.5, 0.35
@@ -74,6 +74,7 @@ class Evidence:
         self.levels_v[self.is_further] = np.nan
         self.has_levels = bool(np.isfinite(self.levels_v).any())
         self.spurious = np.array([nominal(response.spurious.get(n, np.nan)) for n in self.nodes])
+        self.distorts_heavily = bool((self.spurious > _HEAVY_DISTORTION).any())
         self.drive = Drive(self._peaks_v(board), response.is_multitone)
 
         gains = list(self.gains.values())

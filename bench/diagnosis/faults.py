@@ -21,12 +21,13 @@ _E24_ONLY = (1.1, 1.3, 1.6, 2.0, 2.4, 3.0, 3.6, 4.3, 5.1, 6.2, 7.5, 9.1)
 # The chances that each is what went wrong, given that something did with this part.
 _OPEN, _SHORT, _DECADE, _STOCK_VALUE, _ANY_VALUE, _DRIFT = 0.2, 0.12, 0.08, 0.3, 0.12, 0.06
 _SOUND = 0.3  # that the board failed without a fault, for each of its parts
-_SWAP, _STUCK, _LEAKY = 0.15, 0.25, 0.06
+_SOUND_YET_DISTORTED = 0.03
+_SWAP, _STUCK, _LEAKY = 0.08, 0.25, 0.12
 _FORMS = {Form.OTHER_KIND: 0.02, Form.IN_SERIES: 0.05}
 # By a part's kind: what else may stand in its place, and the kind of that one's unknown value.
 _OTHER_FORMS = {"R": {Form.OTHER_KIND: "C"}, "C": {Form.OTHER_KIND: "R", Form.IN_SERIES: "R"}}
 _FORM_VALUES = {"R": (10.0, 1e7), "C": (1e-11, 1e-5)}  # the least and the most
-_WEAK = {"speed": 0.06, "output": 0.06, "gain": 0.003, "rejection": 0.003}
+_WEAK = {"speed": 0.12, "output": 0.12, "gain": 0.006, "rejection": 0.006}
 _LAGS = [Form.OWN, Form.TWO_POLES]
 _STUCK_OUTPUTS = (0.0, 0.4, 1.0, 2.5)  # multiples of the usual output resistance
 _BRIDGE, _LEAK = 0.12, 0.1  # somewhere on the board, for each of its parts
@@ -57,8 +58,10 @@ def blamed(predictor: Predictor, fault: Fault) -> tuple[tuple[str, ...], tuple[s
     return tuple(parts[part].name for part, _ in fault.values), ()
 
 
-def sound(predictor: Predictor) -> Fault:
-    return Fault(prior=_SOUND * max(len(predictor.fitted), 1))
+def sound(predictor: Predictor, distorts_oddly: bool) -> Fault:
+    """A sound board seldom distorts heavily where its design does not."""
+    prior = _SOUND_YET_DISTORTED if distorts_oddly else _SOUND
+    return Fault(prior=prior * max(len(predictor.fitted), 1))
 
 
 def outright_faults(predictor: Predictor) -> list[Fault]:
@@ -148,8 +151,8 @@ def with_value(predictor: Predictor, fault: Fault, value: float) -> Fault:
     freedom = _VALUE_FREEDOM if fault.is_wrong_value else _OTHER_FREEDOM
     width = math.sqrt(math.tau) * freedom
     if fault.bridge:
-        short, leak = (_SHORT, _LEAKY) if fault.across else (_BRIDGE, _LEAK)
-        density = short / 2 / math.log(SOLDER_OHM / SHORT_OHM)
+        short, leak = (_SHORT, _LEAKY) if fault.across else (_BRIDGE / 2, _LEAK)
+        density = short / math.log(SOLDER_OHM / SHORT_OHM)
         if value > SOLDER_OHM:
             density = leak / math.log(_MOST_LEAK_OHM / SOLDER_OHM)
         prior, bridge = fault.place_prior * density * width, fault.bridge._replace(ohms=value)

@@ -24,9 +24,10 @@ _HOPELESS = 25.0  # log odds behind the best, beyond which a value is not worth 
 _OUTLIER_SIGMAS, _MOST_OUTLIERS = 6.0, 0.08
 _WORST_MISFIT, _FURTHEST_SHIFT = 3.0, 5.0
 _TRUST = 0.6  # the power to which likelihoods are raised, since no model of a board is exact
+_DOUBT = 10.0  # a lead in log likelihood beyond this is more and more the model's own error
 _SECOND_FAULT = 0.15  # that a board with one fault has another
-_UNFORESEEN = 5e-4  # the prior of a fault that is not tried, and would give these very gains
-_UNFORESEEN_FIT = 0.7  # the share of the best fault's misfit that such a one would take away
+_UNFORESEEN = 1e-4  # the prior of a fault that is not tried, and would give these very gains
+_UNFORESEEN_FIT = 0.5  # the share of the best fault's misfit that such a one would take away
 _LOOKALIKES = 0.03  # the share of boards on which such faults look just like one that is tried
 
 
@@ -104,11 +105,12 @@ class Ranking:
         fits = [fit for fit in self.fits if fit.fault.is_sound or id(fit.gains) in explaining]
         best = self.fits[0]
         unforeseen = best.log_likelihood + _UNFORESEEN_FIT * best.excess / 2
-        unforeseen = _TRUST * unforeseen + math.log(_UNFORESEEN)
-        log_priors = np.array([fit.log_prior for fit in fits])
-        log_odds = np.array([np.logaddexp(f.log_odds, f.log_odds_with_second) for f in fits])
-        log_odds = log_priors + _TRUST * (log_odds - log_priors)
-        shares = np.nan_to_num(np.exp(log_odds - np.logaddexp.reduce([*log_odds, unforeseen])))
+        own_or_second = [(fit.log_likelihood, fit.log_likelihood_with_second) for fit in fits]
+        log_likelihoods = np.logaddexp.reduce([*own_or_second, (unforeseen, -np.inf)], axis=1)
+        behind = log_likelihoods.max() - log_likelihoods
+        log_odds = np.array([*(fit.log_prior for fit in fits), math.log(_UNFORESEEN)])
+        log_odds -= _TRUST * _DOUBT * np.log1p(behind / _DOUBT)
+        shares = np.nan_to_num(np.exp(log_odds - np.logaddexp.reduce(log_odds)))
         shares *= 1 - _LOOKALIKES
         by_blame: dict[tuple[tuple[str, ...], tuple[str, ...]], list[int]] = {}
         for index, fit in enumerate(fits):

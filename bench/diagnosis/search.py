@@ -59,7 +59,8 @@ class Search:
             return not (blamed and names.isdisjoint(blamed))
 
         shorts = faults.bridges(predictor, set(suspected.nodes))
-        tried = [faults.sound(predictor), *faults.outright_faults(predictor)]
+        distorts_oddly = self._evidence.distorts_heavily and not self._design.distorts[0]
+        tried = [faults.sound(predictor, distorts_oddly), *faults.outright_faults(predictor)]
         tried += faults.swaps(predictor) + [short for short in shorts if not short.across]
         ranges = [each for each in faults.ranges(predictor, shorts) if is_suspected(each.fault)]
         tried = [

@@ -17,12 +17,11 @@ from bench.model.record import Check, Suspect
 from bench.model.response import Response
 
 # A candidate joins a group if it has this share of the leader's probability.
-_ALIKE_FIRST_PARTS, _ALIKE_OTHERS = 0.05, 0.005
+_ALIKE_FIRST_PARTS, _ALIKE_OTHERS = 0.05, 0.01
 _UNLIKELY = 0.002
 # What the groups must hold between them to be named: of all the probability, and of a fault's.
 _LEAST_COVERED, _LEAST_OF_FAULTS = 0.5, 0.8
 _MOST_GROUPS = 3
-_HEAVY_DISTORTION = 0.2
 _UNSEEN = "Look at the design, or at what gains do not show"
 
 
@@ -45,7 +44,7 @@ def find_suspects(
     found = symptom(board, ranking, response.reference_hz, failure.modes)
     is_adequate = any(fit.is_adequate for group in groups for each in group for fit in each.fits)
     # Heavy clipping is predicted only roughly, so a poor fit then rules nothing out.
-    is_excused = any(evidence.spurious > _HEAVY_DISTORTION)
+    is_excused = evidence.distorts_heavily
     faulty = 1 - _probability([each for each in candidates if each.is_sound])
     # With DC levels to match as well, few faults pass for others.
     least = (

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -116,7 +117,7 @@ def test_a_bridge_is_named_by_its_nodes(ngspice):
 
 
 def test_a_rare_fault_that_fits_is_not_named_while_unknown_ones_are_as_likely(ngspice):
-    response = ngspice_response(with_parts(CHALMERS, "RBRIDGE_STRAY hp out3 1"), [], 5)
+    response = ngspice_response(with_parts(CHALMERS, "RBRIDGE_STRAY hp out3 30"), [], 5)
     (suspect,) = analysed(CHALMERS, response).suspects
     assert (suspect.parts, suspect.bridges) == ((), ())
     assert suspect.explanation.startswith("No fault is likely enough to name. The first bad stage")
@@ -168,6 +169,36 @@ def test_a_leak_across_a_capacitor_is_that_capacitors(ngspice):
     )
     response = ngspice_response(with_parts(board, "RSTRAY b 0 30k"), [], 1)
     assert "C3 leaking, about 30 kΩ across it" in analysed(board, response).suspects[0].explanation
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("C3 sk2 joint 68n\nRSTRAY joint 0 20k", "C3 with a cracked joint of about 20 kΩ"),
+        ("RSTRAY sk2 0 20k", "a resistor of about 20 kΩ in place of C3"),
+    ],
+)
+def test_what_stands_in_a_capacitors_place(ngspice, lines, words):
+    built = CHALMERS.model_copy(update={"netlist": re.sub("(?m)^C3 .*", lines, CHALMERS.netlist)})
+    assert words in analysed(CHALMERS, ngspice_response(built, [], 5)).suspects[0].explanation
+
+
+def test_a_reference_on_its_rail_may_stop_just_one_half_of_an_in_amp(ngspice):
+    board = load_board("mit_6101")
+    assert "U2" in analysed(board, ngspice_response(board, ["U2=low"], 100)).suspects[0].parts
+
+
+def test_a_corner_below_the_sweep_is_explained_by_its_phase(ngspice):
+    first = analysed(CHALMERS, ngspice_response(CHALMERS, ["R5=open"], 110)).suspects[0]
+    assert "R5" in first.parts
+
+
+def test_coupling_between_tracks_does_not_hide_a_fault(ngspice):
+    """0.3 pF across 1 MΩ turns the phase by 11° at 100 kHz."""
+    netlist = "XU1 0 n out opamp gbw=1g\nR1 in n 100k\nR2 out n 1meg"
+    board = small_board(netlist, 10, ["in"]).changed("test", frequencies_hz=[10, 1e3, 5e4, 1e5])
+    response = ngspice_response(with_parts(board, "CSTRAY n out 0.3p"), ["R1=150k"], 1)
+    assert analysed(board, response).suspects[0].parts in {("R1", "R2"), ("R2", "R1")}
 
 
 def small_board(netlist, gain, inputs):
