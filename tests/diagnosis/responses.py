@@ -84,7 +84,9 @@ def response_of_leads(board, faults, seed):
             noise = 2e-5 / getattr(board.levels, mode)
             for frequency_hz, exact in zip(board.frequencies_hz, curve, strict=True):
                 response.add(mode, node, frequency_hz, _measured(exact, noise, channel, random))
-        for name in board.further_electrodes(node):
+        further = list(board.further_electrodes(node))
+        # A weight is a ratio to the lead's own electrode, which is read again with the others.
+        for name in further and [board.inputs[board.drive(node).electrode_number - 1], *further]:
             exact, noise = (
                 gains[board.inputs.index(name), reference],
                 2e-5 / board.levels.differential,

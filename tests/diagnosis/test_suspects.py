@@ -174,8 +174,8 @@ def test_a_leak_across_a_capacitor_is_that_capacitors(ngspice):
 @pytest.mark.parametrize(
     ("lines", "words"),
     [
-        ("C3 sk2 joint 68n\nRSTRAY joint 0 20k", "C3 with a cracked joint of about 20 kΩ"),
-        ("RSTRAY sk2 0 20k", "a resistor of about 20 kΩ in place of C3"),
+        ("C3 sk2 joint 33n\nRJOINT joint 0 20k", "C3 with a cracked joint of about 20 kΩ"),
+        ("RWRONG sk2 0 20k", "a resistor of about 20 kΩ in place of C3"),
     ],
 )
 def test_what_stands_in_a_capacitors_place(ngspice, lines, words):
@@ -198,7 +198,7 @@ def test_coupling_between_tracks_does_not_hide_a_fault(ngspice):
     netlist = "XU1 0 n out opamp gbw=1g\nR1 in n 100k\nR2 out n 1meg"
     board = small_board(netlist, 10, ["in"]).changed("test", frequencies_hz=[10, 1e3, 5e4, 1e5])
     response = ngspice_response(with_parts(board, "CSTRAY n out 0.3p"), ["R1=150k"], 1)
-    assert analysed(board, response).suspects[0].parts in {("R1", "R2"), ("R2", "R1")}
+    assert "R1 near 150 kΩ" in analysed(board, response).suspects[0].explanation
 
 
 def small_board(netlist, gain, inputs):
