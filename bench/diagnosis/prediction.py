@@ -210,8 +210,8 @@ class Predictor:
         moves = np.tile(
             ports.slopes(np.arange(len(ports.parts)), ports.values), (len(faults), 1, 1)
         )
-        for which, parts, *changed in _changes(faults):
-            moves[which, parts] = ports.slopes(parts, *changed)
+        for which, parts, values, forms in _changes(faults):
+            moves[which, parts] = ports.slopes(parts, values, forms)
         volts = variants.block(ports.part_rows, ports.modes).swapaxes(2, 3)
         modes = np.broadcast_to(self._modes, (len(ports.laplace), *self._modes.shape)).copy()
         modes[0, :, DIFFERENTIAL] = DIFFERENTIAL  # the levels are in the first column alone

@@ -26,6 +26,7 @@ _WORST_MISFIT, _FURTHEST_SHIFT = 3.0, 5.0
 _TRUST = 0.6  # the power to which likelihoods are raised, since no model of a board is exact
 _DOUBT = 10.0  # a lead in log likelihood beyond this is more and more the model's own error
 _SECOND_FAULT = 0.15  # that a board with one fault has another
+_NEEDED = 3.0  # the log likelihood that the first of two faults must add
 _UNFORESEEN = 1e-4  # the prior of a fault that is not tried, and would give these very gains
 _UNFORESEEN_FIT = 0.5  # the share of the best fault's misfit that such a one would take away
 _LOOKALIKES = 0.03  # the share of boards on which such faults look just like one that is tried
@@ -105,8 +106,11 @@ class Ranking:
         fits = [fit for fit in self.fits if fit.fault.is_sound or id(fit.gains) in explaining]
         best = self.fits[0]
         unforeseen = best.log_likelihood + _UNFORESEEN_FIT * best.excess / 2
-        own_or_second = [(fit.log_likelihood, fit.log_likelihood_with_second) for fit in fits]
-        log_likelihoods = np.logaddexp.reduce([*own_or_second, (unforeseen, -np.inf)], axis=1)
+        # A fault earns nothing by a second one that would do as well without it.
+        least = _NEEDED + max(f.log_likelihood_with_second for f in fits if f.fault.is_sound)
+        own, seconds = np.array([(f.log_likelihood, f.log_likelihood_with_second) for f in fits]).T
+        seconds[seconds < least] = -np.inf
+        log_likelihoods = np.r_[np.logaddexp(own, seconds), unforeseen]
         behind = log_likelihoods.max() - log_likelihoods
         log_odds = np.array([*(fit.log_prior for fit in fits), math.log(_UNFORESEEN)])
         log_odds -= _TRUST * _DOUBT * np.log1p(behind / _DOUBT)
@@ -172,7 +176,7 @@ class Ranking:
                     Fit(
                         fault,
                         agreement.log_likelihood[index],
-                        -math.inf if fault.is_sound else seconds[index],
+                        seconds[index],
                         agreement.excess[index],
                         bool(is_adequate[index]),
                         fault.value * math.exp(min(max(step, -0.5), 0.5)),
