@@ -112,11 +112,9 @@ class Rails:
             off_centre, (low_v, high_v) = self._off_centre(level_v, index), self._rails_v[index]
             is_near = (off_centre > self._nearly[index]) & ~is_held[:, index]
             drift[is_near & (off_centre < 2 - _NEARLY), index] = _ANY_DRIFT
-            # How large an offset is, nobody knows. One that reaches a rail is taken to stay there.
             is_resting = (resting == index) & ~is_held[:, index]
+            # How large an offset is, nobody knows. One that reaches a rail is taken to stay there.
             is_stuck = (is_near & is_pushed) | is_resting
-            rail_v = np.where(level_v > (low_v + high_v) / 2, high_v, low_v)
-            goal_v = np.where(is_resting & ~is_near, rail_v, np.nan)
             reach_v = abs(level_v - (low_v + high_v) / 2) + peaks_v[:, 0].max(axis=1)
             is_beyond = (reach_v > 1.005 * self._spans_v[index] / 2) & ~is_held[:, index]
             if not len(which := np.flatnonzero(is_beyond | is_stuck)):
@@ -132,8 +130,9 @@ class Rails:
             peak_v = peaks_v[:, 0, ports.electrode_columns].max(axis=1)
             swung_v = level_v[:, None] + np.outer(peak_v, np.linspace(-0.8, 0.8, 16))
             mean_v[~is_inside] = np.clip(swung_v, low_v, high_v).mean(axis=1)[~is_inside]
-            is_inside &= np.isnan(goal_v[which])
-            mean_v = np.where(np.isnan(goal_v[which]), mean_v, goal_v[which])
+            is_moved = (is_resting & ~is_near)[which]
+            mean_v[is_moved] = np.where(2 * level_v > low_v + high_v, high_v, low_v)[is_moved]
+            is_inside &= ~is_moved
             passed[is_inside, 0] = 1
             share = passed[:, 1:, COMMON, None] * self._hears[:, index]
             upset[which] = np.maximum(upset[which], 4 * share * (1 - share))

@@ -129,7 +129,7 @@ def ranges(predictor: Predictor, shorts: list[Fault]) -> list[Range]:
         if part.value > 0
     ]
     for index, part in enumerate(predictor.fitted):
-        for form, kind in _OTHER_FORMS.get(part.kind, {}).items():
+        for form, kind in _OTHER_FORMS.get(part.kind, {}).items() if part.value > 0 else ():
             values = np.geomspace(*_FORM_VALUES[kind], _STEPS)
             found.append(Range(Fault(((index, values[0]),), form), values))
     for index, stray in enumerate(predictor.strays, start=len(predictor.fitted)):

@@ -20,7 +20,7 @@ def failed(*names):
     ("fault", "symptom", "place"),
     [
         ("RO_V3=3.3k", "v3 gain from the input at", "in v3 alone."),
-        ("RW_LA=15k", "v1 gain from ra is 1", "RW_LA is shared by v1, v2, v3, v4, v5 and v6."),
+        ("RW_LA=15k", "v1 gain from ra is 19", "RW_LA is shared by v1, v2, v3, v4, v5 and v6."),
         ("XB_LL=dead", "lead_ii common-mode", "shared by lead_ii, lead_iii, avr, avl, avf, v1,"),
     ],
 )

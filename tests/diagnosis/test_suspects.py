@@ -223,6 +223,13 @@ def test_a_fault_that_latches_an_amplifier_explains_silence():
     assert "R1" in analysed(board, response).suspects[0].parts
 
 
+def test_a_board_without_amplifiers():
+    board, response = small_board("R1 in out 10k\nR2 out 0 10k", 0.5, ["in"]), Response(["out"])
+    for frequency_hz in board.frequencies_hz:
+        response.add(Mode.DIFFERENTIAL, "out", frequency_hz, Gain(1 / 11))
+    assert sorted(analysed(board, response).suspects[0].parts) == ["R1", "R2"]
+
+
 def test_a_table_from_a_balanced_source_is_understood():
     """An open input halves the gain if both inputs are driven, and not if only the other is."""
     netlist = "XU1 a b g h 0 out inamp rf=25k\nRG g h 5.556k\nR1 inn b 1k\nR2 b 0 1meg\nR3 inp a 1k"
