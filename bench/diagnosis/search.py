@@ -20,6 +20,7 @@ _AT_ONCE = 256
 _MOST_FIXED, _MOST_RARE, _MOST_FREE_PARTS, _MOST_FREE_OTHERS = 48, 24, 24, 20
 _MOST_ALIKE = 3
 _FINER_STEPS = 9
+_LEAST_CLIPPING = 0.01  # of a gain
 _DRIFTS = 0.7  # the share of boards whose offsets push them to a rail, where a fault lets them
 _RESTS, _MOST_RESTING = 0.1, 3  # and the share on which just one given amplifier ends there
 _TELLING, _APART = 0.5, 4.0  # differences in chi-squared
@@ -59,7 +60,8 @@ class Search:
             return not (blamed and names.isdisjoint(blamed))
 
         shorts = faults.bridges(predictor, set(suspected.nodes))
-        distorts_oddly = self._evidence.distorts_heavily and not self._design.distorts[0]
+        is_linear = bool(self._design.clipping.max() < _LEAST_CLIPPING)
+        distorts_oddly = self._evidence.distorts_heavily and is_linear
         tried = [faults.sound(predictor, distorts_oddly), *faults.outright_faults(predictor)]
         tried += faults.swaps(predictor) + [short for short in shorts if not short.across]
         ranges = [each for each in faults.ranges(predictor, shorts) if is_suspected(each.fault)]
