@@ -182,6 +182,9 @@ class Evidence:
         bent = np.sqrt(_UNEVEN**2 * by_strays + np.minimum(by_parts, 0.1) ** 2 / 4)
         bent *= roughness
         loose += ~is_common * (_JAGGED * bent) ** 2
+        # In a notch, tolerances add to a magnitude whichever way they point: no slope shows that.
+        filled = by_parts**2 / (4 * abs(gains) ** 2 + by_parts + 1e-30)
+        loose += ~(is_complex | is_common) * filled
         loose += _OUTLYING**2 * self.is_outlier
 
         rows, turned = np.flatnonzero(~is_common), np.flatnonzero(~is_common & is_complex)
