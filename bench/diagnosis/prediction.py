@@ -12,7 +12,7 @@ from bench.circuit.ports import COMMON, DIFFERENTIAL, Indices, Ports, Unfitted, 
 from bench.circuit.variation import stuck_level_v, tolerance_of
 from bench.diagnosis.clipping import Drive, Flags, Rails
 from bench.diagnosis.fault import Fault
-from bench.diagnosis.strays import Stray
+from bench.diagnosis.strays import SOURCE, Stray
 from bench.model.arrays import Complexes, Floats
 from bench.model.board import Board
 
@@ -30,7 +30,8 @@ def ports_of(
     electrodes: Sequence[int] = (0,),
 ) -> Ports:
     inputs, nodes = ([name.lower() for name in names] for names in (board.inputs, nodes))
-    common = board.common.lower()
+    common, known = board.common.lower(), circuit.nodes
+    inputs = [node + SOURCE if node + SOURCE in known else node for node in inputs]
     return Ports(circuit, inputs, common, nodes, frequencies_hz, False, unfitted, electrodes)
 
 
@@ -111,6 +112,8 @@ class Predictor:
         # The rows that are looked at: the nodes, and then the electrodes' currents.
         self._modes = _both_modes(ports, np.r_[self._places, np.arange(len(driven))])
         self._rails = Rails(ports, drive)
+        has_sources = any(node.endswith(SOURCE) for node in circuit.nodes)
+        self._divider_ohm = 0.0 if has_sources else _DIVIDER_OHM
         self._offsets_v = np.array(
             [max(abs(getattr(driver, "offset_v", 0)), _LEAST_OFFSET_V) for driver in ports.drivers]
         )
@@ -149,7 +152,7 @@ class Predictor:
             # A part that draws more from the input also lowers it.
             currents = slopes[:, 1:, ports.input_rows.start + self._places, DIFFERENTIAL]
             slopes = slopes[:, :, ports.nodes]
-            lowered = _DIVIDER_OHM * gains[:, 1:, :, DIFFERENTIAL, None]
+            lowered = self._divider_ohm * gains[:, 1:, :, DIFFERENTIAL, None]
             slopes[:, 1:, :, DIFFERENTIAL] -= lowered * currents
         by_parts_v = slopes[:, 0, :, DIFFERENTIAL].real * self.tolerances[: slopes.shape[-1]]
         at_rest, clipped = block[:, 0, ports.nodes].real, seen[:, 1:, ports.nodes]
@@ -195,7 +198,7 @@ class Predictor:
         """By how much each row's electrode divides the stimulus."""
         currents = seen[..., self.ports.input_rows, DIFFERENTIAL]
         places = np.r_[self._places, np.arange(currents.shape[-1])]
-        return np.asarray((1 + _DIVIDER_OHM * currents)[..., places])
+        return np.asarray((1 + self._divider_ohm * currents)[..., places])
 
     def _loading(self, seen: Complexes) -> Complexes:
         loading = np.ones_like(seen)

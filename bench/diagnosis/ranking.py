@@ -13,7 +13,7 @@ from bench.diagnosis.evidence import Evidence
 from bench.diagnosis.fault import Fault
 from bench.diagnosis.prediction import Predictor, ports_of
 from bench.diagnosis.search import Search
-from bench.diagnosis.strays import with_couplings, with_strays
+from bench.diagnosis.strays import with_couplings, with_sources, with_strays
 from bench.model.arrays import Complexes, Floats
 from bench.model.board import Board
 
@@ -74,12 +74,13 @@ class Candidate:
 
 class Ranking:
     def __init__(
-        self, board: Board, focus: Focus, evidence: Evidence, may_be_balanced: bool
+        self, board: Board, focus: Focus, evidence: Evidence, on_our_fixture: bool
     ) -> None:
         board = board.model_copy(update={"tolerances": _UNSTATED_TOLERANCES | board.tolerances})
         self.evidence = evidence
         nodes, frequencies_hz = evidence.nodes, evidence.frequencies_hz
         circuit, strays = with_strays(focus.circuit, nodes)
+        circuit, strays = with_sources(circuit, strays, () if on_our_fixture else board.inputs)
         unfitted, driven = [stray.part for stray in strays], evidence.electrodes[:1]
         ports = ports_of(board, circuit, nodes, frequencies_hz, unfitted, driven)
         self.circuit, strays = with_couplings(circuit, strays, ports)
@@ -88,6 +89,9 @@ class Ranking:
         )
         self.design = self.predictor.predict([Fault()])
         evidence.allow_for_feedthrough(self.design)
+        # Somebody else's bench may have driven both inputs.
+        has_pair = len(board.inputs) == 2 and not any(evidence.electrodes)
+        may_be_balanced = has_pair and not on_our_fixture
         search = Search(self.predictor, evidence, self.design, may_be_balanced)
         fixed, free, alike = search.promising(focus.suspected)
         fits = self._weigh(fixed)

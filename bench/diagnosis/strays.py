@@ -10,13 +10,14 @@ from bench.circuit.elements import Amplifier, Circuit, Element, Part
 from bench.circuit.ports import DIFFERENTIAL, Ports, Unfitted
 from bench.model.board import GROUND
 
-OUTPUT_RESISTOR = ".ROUT"
+OUTPUT_RESISTOR, SOURCE = ".ROUT", ".source"
 _NODE_F, _PROBE_F, _PROBE_OHM, _OUTPUT_OHM = 4e-12, 16e-12, 1e8, 50.0
 _SPREAD_F = 8e-12
 # Standard deviations, as multiples of the value, or of its inverse for a resistor.
 _PROBE_SPREAD, _AMPLIFIER_SPREAD = 4.0, 1.0
 _OPEN_LOOP_SPREAD = 4.0
 _CMRR = 1e5
+_SOURCE_OHM, _SOURCE_SPREAD = 5.0, 2.0
 _TRACK_F, _TRACK_SPREAD_F, _MOST_TRACKS = 1e-16, 2e-13, 16
 _FELT, _DEEPEST = 0.002, 0.01  # shares of a gain, and of a stage's largest gain
 
@@ -68,12 +69,25 @@ def with_strays(circuit: Circuit, probed: Sequence[str]) -> tuple[Circuit, list[
     return Circuit((*parts, *added, *probes)), strays
 
 
+def with_sources(
+    circuit: Circuit, strays: Sequence[Stray], inputs: Sequence[str]
+) -> tuple[Circuit, list[Stray]]:
+    """Adds the resistance through which an unknown bench drives each input.
+
+    It decides what a short at an input does, to the signal and to the DC levels.
+    """
+    nodes = [node for node in map(str.lower, inputs) if node in circuit.nodes]
+    added = [Element(f"source.R{n}", "R", (n + SOURCE, n), _SOURCE_OHM) for n in nodes]
+    sources = [Stray(Unfitted(part), _SOURCE_SPREAD) for part in added]
+    return circuit.plus(added), [*strays, *sources]
+
+
 def with_couplings(
     circuit: Circuit, strays: Sequence[Stray], ports: Ports
 ) -> tuple[Circuit, list[Stray]]:
     """Adds capacitance between the few pairs of tracks where it would move the gains the most.
 
-    The first two are what `with_strays` gave, and `ports` is of them.
+    The first two have what `with_strays` added, and `ports` is of them.
     """
     nodes = [node for node in circuit.nodes if "." not in node]
     own = slice(ports.fitted_count + 1, ports.fitted_count + 1 + len(nodes))

@@ -35,9 +35,7 @@ def find_suspects(
     evidence = Evidence(board, response, focus.stages)
     if not evidence.gains:
         return ()
-    # Somebody else's bench may have driven both inputs.
-    may_be_balanced = not on_our_fixture and len(board.inputs) == 2 and not any(evidence.electrodes)
-    ranking = Ranking(board, focus, evidence, may_be_balanced)
+    ranking = Ranking(board, focus, evidence, on_our_fixture)
     failure = Failure(ranking, response, checks)
     candidates = ranking.candidates(failure.is_explained_by)
     groups = _groups([each for each in candidates if not each.is_sound])
