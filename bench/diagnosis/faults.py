@@ -22,7 +22,7 @@ _E24_ONLY = (1.1, 1.3, 1.6, 2.0, 2.4, 3.0, 3.6, 4.3, 5.1, 6.2, 7.5, 9.1)
 _OPEN, _SHORT, _DECADE, _STOCK_VALUE, _ANY_VALUE, _DRIFT = 0.2, 0.12, 0.08, 0.3, 0.12, 0.06
 _SOUND = 0.3  # that the board failed without a fault, for each of its parts
 _SOUND_YET_DISTORTED = 0.03
-_SWAP, _STUCK, _LEAKY = 0.08, 0.25, 0.12
+_SWAP, _STUCK, _LEAKY, _OPEN_OUTPUT = 0.08, 0.25, 0.12, 0.03
 _FORMS = {Form.OTHER_KIND: 0.02, Form.IN_SERIES: 0.05}
 # By a part's kind: what else may stand in its place, and the kind of that one's unknown value.
 _OTHER_FORMS = {"R": {Form.OTHER_KIND: "C"}, "C": {Form.OTHER_KIND: "R", Form.IN_SERIES: "R"}}
@@ -35,6 +35,7 @@ _NEIGHBOURS = 4.0  # how much likelier a bridge is between pins that lie side by
 SOLDER_OHM, _MOST_LEAK_OHM = 10.0, 1e8  # up to the first, a bridge is a short and not a leak
 _VALUE_SPREAD, _DRIFT_SPREAD = 1.5, 0.04  # of the logarithm of a wrong value, and a drifted one
 _GRID = (1 / 300, 1 / 20, 1 / 3, 3, 20, 300)
+_WEAK_OUTPUTS_OHM = (1e4, 1e5, 1e6)
 _MOST_SWAPS, _MOST_PAIRS = 400, 600
 _ANY_REEL = 0.2
 _STEPS = 24
@@ -78,19 +79,24 @@ def outright_faults(predictor: Predictor) -> list[Fault]:
         if part.value
     ]
     # What still passes a stuck amplifier depends on its output resistance, which nobody knows.
-    outputs = {
-        stray.device: [((index, factor * stray.part.element.value),) for factor in _STUCK_OUTPUTS]
-        for index, stray in enumerate(predictor.strays, start=len(predictor.fitted))
-        if stray.weakness == "output"
-    }
+    outputs, usual = _outputs(predictor), predictor.ports.values
     for device in predictor.devices:
-        ways = outputs.get(device, [()])
+        ways: list[tuple[tuple[int, float], ...]] = [()]
+        if (index := outputs.get(device)) is not None:
+            ways = [((index, factor * usual[index]),) for factor in _STUCK_OUTPUTS]
+            faults.append(Fault(((index, OPEN),), device=device, stuck="dead", prior=_OPEN_OUTPUT))
         faults += [
             Fault(values, device=device, stuck=stuck, prior=_STUCK / len(ways))
             for values in ways
             for stuck in DEVICE_FAULTS
         ]
     return faults
+
+
+def _outputs(predictor: Predictor) -> dict[str, int]:
+    """The index of each device's output resistance."""
+    strays = enumerate(predictor.strays, start=len(predictor.fitted))
+    return {stray.device: index for index, stray in strays if stray.weakness == "output"}
 
 
 def swaps(predictor: Predictor) -> list[Fault]:
@@ -110,8 +116,13 @@ def swaps(predictor: Predictor) -> list[Fault]:
 
 
 def value_grid(predictor: Predictor) -> list[Fault]:
-    """Each part at a few values far from its own, for the faults that make a stage clip."""
-    return [
+    """Each part and output at a few values far from its own, for faults that make a stage clip."""
+    weak = [
+        with_value(predictor, Fault(((index, 0),), device=device), ohms)
+        for device, index in _outputs(predictor).items()
+        for ohms in _WEAK_OUTPUTS_OHM
+    ]
+    return weak + [
         with_value(predictor, Fault(((index, 0),)), part.value * factor)
         for index, part in enumerate(predictor.fitted)
         for factor in _GRID

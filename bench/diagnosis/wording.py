@@ -50,6 +50,8 @@ def describe_fault(fault: Fault, parts: Sequence[Element]) -> str:
     if fault.across:
         leak = f"leaking, about {quantity(fault.value, 'Ω', 1)} across it"
         return f"{fault.across} {leak if fault.value > SOLDER_OHM else 'shorted'}"
+    if fault.stuck and fault.value == OPEN:
+        return f"{designator(fault.device)} with its output pin open"
     if fault.stuck:
         return f"{designator(fault.device)} {_STUCK[fault.stuck]}"
     (index, value), *other = fault.values
