@@ -36,7 +36,7 @@ SOLDER_OHM, _MOST_LEAK_OHM = 10.0, 1e8  # up to the first, a bridge is a short a
 _VALUE_SPREAD, _DRIFT_SPREAD = 1.5, 0.04  # of the logarithm of a wrong value, and a drifted one
 _GRID = (1 / 300, 1 / 20, 1 / 3, 3, 20, 300)
 _WEAK_OUTPUTS_OHM = (1e4, 1e5, 1e6)
-_MOST_SWAPS, _MOST_PAIRS = 400, 600
+_MOST_SWAPS = 400
 _ANY_REEL = 0.2
 _STEPS = 24
 _VALUE_FREEDOM, _OTHER_FREEDOM = 0.1, 0.3
@@ -182,7 +182,7 @@ def with_value(predictor: Predictor, fault: Fault, value: float) -> Fault:
 
 
 def bridges(predictor: Predictor, suspected: set[str]) -> list[Fault]:
-    """A short from each suspected node to any other. Of very many, the nearest in the netlist."""
+    """A short across each part, and from each suspected node to any other, the nearest first."""
     elements = {
         stray.part.element.nodes[0]: index
         for index, stray in enumerate(predictor.strays, start=len(predictor.fitted))
@@ -218,13 +218,14 @@ def bridges(predictor: Predictor, suspected: set[str]) -> list[Fault]:
             prior=scale * weights[a, b] * _BRIDGE / 2,
             place_prior=scale * weights[a, b],
         )
-        for a, b in sorted(pairs, key=remoteness)[:_MOST_PAIRS]
+        for a, b in sorted(pairs, key=remoteness)
     ]
-    return places + [
+    across = [
         Fault(bridge=Bridge(elements[p.nodes[0]], elements[p.nodes[1]], SHORT_OHM), across=p.name)
         for p in predictor.fitted
         if elements.keys() >= {*p.nodes}
     ]
+    return across + places
 
 
 def stock_values(predictor: Predictor, fault: Fault) -> list[Fault]:

@@ -14,11 +14,13 @@ from bench.diagnosis.evidence import Evidence
 from bench.diagnosis.fault import Fault
 from bench.diagnosis.faults import Range
 from bench.diagnosis.prediction import Prediction, Predictor
-from bench.model.arrays import Complexes
+from bench.model.arrays import Complexes, Floats
 
 _AT_ONCE = 256
 _MOST_FIXED, _MOST_RARE, _MOST_FREE_PARTS, _MOST_FREE_OTHERS = 48, 24, 24, 20
 _MOST_ALIKE = 3
+_NEAR_PAIRS, _FAR_PAIRS = 350, 250
+_SCREENING_OHM = (0.01, 300.0, 3e3, 3e4, 3e5)
 _FINER_STEPS = 9
 _LEAST_CLIPPING = 0.01  # of a gain
 _DRIFTS = 0.7  # the share of boards whose offsets push them to a rail, where a fault lets them
@@ -59,7 +61,7 @@ class Search:
             blamed = faults.blamed(predictor, fault)[0]
             return not (blamed and names.isdisjoint(blamed))
 
-        shorts = faults.bridges(predictor, set(suspected.nodes))
+        shorts = self._screened(faults.bridges(predictor, set(suspected.nodes)))
         is_linear = bool(self._design.clipping.max() < _LEAST_CLIPPING)
         distorts_oddly = self._evidence.distorts_heavily and is_linear
         tried = [faults.sound(predictor, distorts_oddly), *faults.outright_faults(predictor)]
@@ -90,6 +92,28 @@ class Search:
         free = parts[:_MOST_FREE_PARTS] + others[:_MOST_FREE_OTHERS]
         return Shortlist(fixed, free, [each for each in alike.values() if all(each)])
 
+    def _screened(self, shorts: list[Fault]) -> list[Fault]:
+        """Of very many bridges, the nearest in the netlist and those that come closest to the gains.
+
+        The netlist does not say which tracks are neighbours, so none is ruled out unseen.
+        """
+        count = _NEAR_PAIRS + sum(bool(short.across) for short in shorts)
+        near, far = shorts[:count], shorts[count:]
+        if len(far) <= _FAR_PAIRS:
+            return shorts
+        distances = [
+            self._distances(batch, np.tile(_SCREENING_OHM, (len(batch), 1))).min(axis=1)
+            for batch in (far[first : first + _AT_ONCE] for first in range(0, len(far), _AT_ONCE))
+        ]
+        order = np.argsort(np.concatenate(distances), kind="stable")
+        return near + [far[index] for index in order[:_FAR_PAIRS]]
+
+    def _distances(self, starts: Sequence[Fault], values: Floats) -> Floats:
+        """By fault and value, if nothing were to clip."""
+        drives = self._drives(self._predictor.swept(starts, values))
+        each = [self._evidence.distance(gains, self._spreads) for gains in drives]
+        return np.asarray(np.nan_to_num(np.min(each, axis=0), nan=np.inf))
+
     def _closest(self, ranges: Sequence[Range]) -> list[Fault]:
         """In each range the value that comes closest to the gains, if nothing were to clip."""
         found: list[tuple[float, float, Fault]] = []
@@ -98,9 +122,7 @@ class Search:
             starts, rows = [each.fault for each in batch], np.arange(len(batch))
             values = np.array([each.values for each in batch])
             for _ in range(2):
-                drives = self._drives(self._predictor.swept(starts, values))
-                each = [self._evidence.distance(gains, self._spreads) for gains in drives]
-                distances = np.nan_to_num(np.min(each, axis=0), nan=np.inf)
+                distances = self._distances(starts, values)
                 best = distances.argmin(axis=1)
                 chosen = values[rows, best]
                 ends = [values[rows, np.clip(best + s, 0, values.shape[1] - 1)] for s in (-1, 1)]
