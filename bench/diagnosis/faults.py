@@ -36,6 +36,7 @@ SOLDER_OHM, _MOST_LEAK_OHM = 10.0, 1e8  # up to the first, a bridge is a short a
 _VALUE_SPREAD, _DRIFT_SPREAD = 1.5, 0.04  # of the logarithm of a wrong value, and a drifted one
 _GRID = (1 / 300, 1 / 20, 1 / 3, 3, 20, 300)
 _WEAK_OUTPUTS_OHM = (1e4, 1e5, 1e6)
+LEAKS_OHM = (1e3, 3e4, 1e6)
 _MOST_SWAPS = 400
 _ANY_REEL = 0.2
 _STEPS = 24
@@ -179,6 +180,13 @@ def with_value(predictor: Predictor, fault: Fault, value: float) -> Fault:
         least, most = _FORM_VALUES[_OTHER_FORMS[predictor.fitted[fault.column].kind][fault.form]]
         density = _FORMS[fault.form] / math.log(most / least)
     return replace(fault, values=((fault.column, value),), prior=density * width, freedom=freedom)
+
+
+def coarse_leak(predictor: Predictor, short: Fault, ohms: float) -> Fault:
+    """One of `LEAKS_OHM`, which stands for all those that are nearer to it than to the next."""
+    leak = with_value(predictor, short, ohms)
+    widening = math.log(LEAKS_OHM[1] / LEAKS_OHM[0]) / (math.sqrt(math.tau) * leak.freedom)
+    return replace(leak, prior=leak.prior * widening, freedom=0.0)
 
 
 def bridges(predictor: Predictor, suspected: set[str]) -> list[Fault]:

@@ -173,6 +173,19 @@ class Predictor:
 
     def swept(self, faults: Sequence[Fault], values: Floats) -> Complexes:
         """Each fault's gains at each of a row of values, if nothing were to clip."""
+        seen = self._swept(faults, values)[:, :, 1:]
+        gains = seen[..., self.ports.nodes, :]
+        gains[..., DIFFERENTIAL] /= self._load(seen)[..., self.ports.nodes]
+        return gains
+
+    def swept_shifts_v(self, faults: Sequence[Fault], values: Floats) -> Floats:
+        """Likewise, how far the level of any node would move."""
+        ports = self.ports
+        levels_v = self._swept(faults, values)[:, :, 0, ports.nodes].real
+        designed_v = _own(ports.transfer[0, ports.nodes], self._modes[ports.nodes]).real
+        return np.asarray(abs(levels_v - designed_v).sum(axis=3).max(axis=2))
+
+    def _swept(self, faults: Sequence[Fault], values: Floats) -> Complexes:
         ports, ground = self.ports, self.ports.fitted_count
         ends = [f.bridge[:2] if f.bridge else (f.values[0][0], ground) for f in faults]
         one, other = np.array(ends).T
@@ -181,10 +194,7 @@ class Predictor:
         changes -= ports.terms(one, ports.values[one])[:, None]
         is_bridge = np.array([fault.bridge is not None for fault in faults])
         changes[is_bridge] = 1 / values[is_bridge, :, None]
-        seen = ports.swept(one, other, changes, self._modes)[:, :, 1:]
-        gains = seen[..., ports.nodes, :]
-        gains[..., DIFFERENTIAL] /= self._load(seen)[..., ports.nodes]
-        return gains
+        return ports.swept(one, other, changes, self._modes)
 
     def silenced(self) -> Complexes:
         """The gains of a sound board if one driver passes no signal, by driver."""

@@ -22,6 +22,7 @@ _MOST_ALIKE = 3
 _NEAR_PAIRS, _FAR_PAIRS = 350, 250
 _SCREENING_OHM = (0.01, 300.0, 3e3, 3e4, 3e5)
 _FINER_STEPS = 9
+_RAILING_V = 1.5  # a smaller shift takes few stages to a rail
 _LEAST_CLIPPING = 0.01  # of a gain
 _DRIFTS = 0.7  # the share of boards whose offsets push them to a rail, where a fault lets them
 _RESTS, _MOST_RESTING = 0.1, 3  # and the share on which just one given amplifier ends there
@@ -53,6 +54,7 @@ class Search:
         self._predictor, self._evidence, self._design = predictor, evidence, design
         self._spreads = evidence.rough_spreads(design, predictor.spreads)
         self._may_be_balanced = may_be_balanced
+        self._quiet = self._quiet_drivers()
 
     def promising(self, suspected: Circuit) -> Shortlist:
         predictor, names = self._predictor, {*suspected.values, *suspected.devices}
@@ -66,6 +68,7 @@ class Search:
         distorts_oddly = self._evidence.distorts_heavily and is_linear
         tried = [faults.sound(predictor, distorts_oddly), *faults.outright_faults(predictor)]
         tried += faults.swaps(predictor) + [short for short in shorts if not short.across]
+        tried += self._railing_leaks(shorts)
         ranges = [each for each in faults.ranges(predictor, shorts) if is_suspected(each.fault)]
         tried = [
             *filter(is_suspected, tried + faults.value_grid(predictor)),
@@ -108,6 +111,19 @@ class Search:
         order = np.argsort(np.concatenate(distances), kind="stable")
         return near + [far[index] for index in order[:_FAR_PAIRS]]
 
+    def _railing_leaks(self, shorts: list[Fault]) -> list[Fault]:
+        """A leak can silence a stage by its DC level alone, which no sweep of the gains finds."""
+        predictor = self._predictor
+        resistors = {part.name for part in predictor.fitted if part.kind == "R"}
+        shorts = [short for short in shorts if short.across not in resistors]
+        if not (shorts and self._quiet):
+            return []
+        shifts_v = predictor.swept_shifts_v(shorts, np.tile(faults.LEAKS_OHM, (len(shorts), 1)))
+        return [
+            faults.coarse_leak(predictor, shorts[place], faults.LEAKS_OHM[step])
+            for place, step in np.argwhere(shifts_v > _RAILING_V)
+        ]
+
     def _distances(self, starts: Sequence[Fault], values: Floats) -> Floats:
         """By fault and value, if nothing were to clip."""
         drives = self._drives(self._predictor.swept(starts, values))
@@ -147,7 +163,7 @@ class Search:
         """Likeliest first. Where a fault lets offsets reach a rail, it is also tried on each."""
         # One rail hides a signal as well as the other, so only DC levels call for both.
         signs = (1, -1) if self._evidence.has_levels else (1,)
-        every, on_rails, quiet = [], [], self._quiet_drivers()
+        every, on_rails = [], []
         for glance in self._glances(hypotheses):
             fault = glance.fault
             if glance.drifting:
@@ -157,7 +173,7 @@ class Search:
                 on_rails += [replace(fault, offset_sign=sign, share=share) for sign in signs]
                 on_rails += [
                     replace(fault, resting=driver, share=_RESTS)
-                    for driver in quiet
+                    for driver in self._quiet
                     if driver in glance.drifting
                 ]
             every.append(glance)
