@@ -31,7 +31,7 @@ _UNSTATED_CHANNEL = 0.02  # and what it shares with the others at its node
 _UNSTATED_VPP = 2e-4  # and its noise
 _UNEVEN = 0.25  # the share of the strays' effect that their slopes do not foresee
 _JAGGED = 0.1  # and the share of that which is not smooth in frequency
-_ROUGHNESSES = (1.0, 0.02)
+_ROUGHNESSES = ((1.0, 1.0), (0.05, 0.02))  # of clipping, and of strays
 _BENDS = 3
 _MODEL = np.array([0.004, 0.1])  # no netlist is the board
 _ALIKE = np.array([0.01, 0.2])
@@ -152,7 +152,7 @@ class Evidence:
         spreads: Floats,
         free: NDArray[np.intp],
         fitted_count: int,
-        roughness: float,
+        roughness: tuple[float, float],
     ) -> Agreement:
         at = (slice(None), self._f, self._n, self._m)
         gains, clipping = prediction.gains[at], prediction.clipping[at]
@@ -170,7 +170,7 @@ class Evidence:
         distortion = np.nan_to_num(self.spurious)[self._n] * ~is_common
         distortion = np.minimum(distortion / 2, 0.5) * np.sqrt(np.minimum(abs(gains), 1))
         clipped = (_CLIPPED * np.sqrt(clipping) + _OVERDRIVEN * clipping**20) * abs(gains)
-        clipped *= roughness
+        clipped *= roughness[0]
         clipped += _UPSET * is_common * np.sqrt(prediction.upset[:, self._f, self._n])
         loose = _MODEL[self._m] ** 2 + distortion**2
         is_jagged = prediction.distorts[:, None] | (np.nan_to_num(self.spurious) > _DISTORTED).any()
@@ -180,7 +180,7 @@ class Evidence:
         by_parts = (power[..., :fitted_count] * ~is_own[:, None, :fitted_count]).sum(axis=2)
         # Slopes are straight, and what they stand for is not.
         bent = np.sqrt(_UNEVEN**2 * by_strays + np.minimum(by_parts, 0.1) ** 2 / 4)
-        bent *= roughness
+        bent *= roughness[1]
         loose += ~is_common * (_JAGGED * bent) ** 2
         # In a notch, tolerances add to a magnitude whichever way they point: no slope shows that.
         filled = by_parts**2 / (4 * abs(gains) ** 2 + by_parts + 1e-30)
