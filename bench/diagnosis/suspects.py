@@ -39,7 +39,7 @@ def find_suspects(
     failure = Failure(ranking, response, checks)
     candidates = ranking.candidates(failure.is_explained_by)
     groups = _groups([each for each in candidates if not each.is_sound])
-    found = symptom(board, ranking, response.reference_hz, failure.modes)
+    found = symptom(board, ranking, response.reference_hz, failure.modes, focus.failed)
     is_adequate = any(fit.is_adequate for group in groups for each in group for fit in each.fits)
     # Heavy clipping is predicted only roughly, so a poor fit then rules nothing out.
     is_excused = evidence.distorts_heavily

@@ -23,12 +23,16 @@ class Symptom(NamedTuple):
 
 
 def symptom(
-    board: Board, ranking: Ranking, reference_hz: float, modes: Sequence[int]
+    board: Board, ranking: Ranking, reference_hz: float, modes: Sequence[int], leads: Sequence[str]
 ) -> Symptom | None:
-    """The first stage that differs clearly from the design in one of the modes, and how."""
+    """The first stage that differs clearly from the design in one of the modes, and how.
+
+    The stages of the `leads` that failed come first: an offset on one that passed is no symptom.
+    """
     evidence = ranking.evidence
     reference = int(np.argmin(abs(np.log(np.divide(evidence.frequencies_hz, reference_hz)))))
-    for node, name in enumerate(evidence.nodes):
+    failed = {stage.node for lead in leads for stage in board.path(lead)}
+    for node, name in sorted(enumerate(evidence.nodes), key=lambda each: each[1] not in failed):
         if found := next(_deviations(board, ranking, node, reference, modes), None):
             return Symptom(name, evidence.electrodes[node], f"{name} {found}")
     return None

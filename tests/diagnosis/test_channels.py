@@ -32,6 +32,14 @@ def test_the_lead_is_named_with_the_part(fault, symptom, place):
     assert place in first.explanation
 
 
+def test_an_offset_on_a_lead_that_passed_is_neither_the_symptom_nor_a_bridge():
+    response = response_of_leads(TWELVE, ["RG_V5=10k"], 1)
+    response.dc_levels_v |= dict.fromkeys(TWELVE.nodes, 0.0) | {"v1": 1.5}
+    first = analysed(TWELVE, response).suspects[0]
+    assert "RG_V5" in first.parts
+    assert first.explanation.startswith("v5 gain is ")
+
+
 def test_faults_in_two_channels_name_both_channels_and_no_part():
     (suspect,) = analysed(EIGHT, response_of_leads(EIGHT, ["RG2=1k", "RG7=4.7k"], 1)).suspects
     assert suspect.parts == ()
