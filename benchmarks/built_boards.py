@@ -22,7 +22,7 @@ from bench.model.uncertain import uncertain
 
 E12 = (1.0, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3, 3.9, 4.7, 5.6, 6.8, 8.2)
 PART_FAULTS = {"open": 0.22, "short": 0.17, "decade": 0.17, "stock": 0.27, "drift": 0.17}
-# The diagnosis has no model of capacitive coupling of this size, or of a lifted pin.
+# The diagnosis has no model of capacitive coupling of this size, or of a lifted input pin.
 OTHER_FAULTS = {
     "bridge": 0.27,
     "leakage": 0.22,

@@ -96,7 +96,7 @@ class Search:
         return Shortlist(fixed, free, [each for each in alike.values() if all(each)])
 
     def _screened(self, shorts: list[Fault]) -> list[Fault]:
-        """Of very many bridges, the nearest in the netlist and those that come closest to the gains.
+        """Of very many bridges, the nearest in the netlist and those that best fit the gains.
 
         The netlist does not say which tracks are neighbours, so none is ruled out unseen.
         """

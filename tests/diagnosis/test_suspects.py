@@ -230,6 +230,57 @@ def test_a_board_without_amplifiers():
     assert sorted(analysed(board, response).suspects[0].parts) == ["R1", "R2"]
 
 
+def table_of(board, gains_by_node):
+    """Magnitudes alone. A gain of None is lost in the noise."""
+    response = Response(board.nodes)
+    for node, gains in gains_by_node.items():
+        for frequency_hz, gain in zip(board.frequencies_hz, gains, strict=True):
+            response.add(
+                Mode.DIFFERENTIAL, node, frequency_hz, Gain(gain or 0.02, is_bound=not gain)
+            )
+    return response
+
+
+def test_a_notch_that_tolerances_have_filled_does_not_hide_a_fault():
+    netlist = (
+        "R1 in a 31.83k\nR2 a p 31.83k\nC3 a 0 200n\nC1 in b 100n\nC2 b p 100n\nR3 b 0 15.915k\n"
+        "XU1 p n out opamp\nR4 n 0 1k\nR5 out n 9k"
+    )
+    board = small_board(netlist, 10, ["in"]).changed(
+        "test",
+        frequencies_hz=[1, 10, 25, 40, 50, 62.5, 100, 1000],
+        reference_hz=1,
+        levels={"differential": 1},
+    )
+    # R4 is open. A perfect twin T would give 0 at 50 Hz.
+    response = table_of(board, {"out": [0.997, 0.768, 0.351, 0.112, 0.03, 0.112, 0.351, 0.98]})
+    assert "R4 open" in analysed(board, response).suspects[0].explanation
+
+
+def test_a_short_from_an_input_to_a_supply_acts_through_the_source():
+    netlist = "XU1 inp inn g h 0 out inamp rf=25k\nRG g h 5.556k\nV1 vcc 0 5\nR1 vcc 0 10k"
+    board = small_board(netlist, 10, ["inp", "inn"])
+    suspects = analysed(board, table_of(board, {"out": [None] * 4})).suspects
+    assert {"inn", "vcc"} in [set(pair) for each in suspects for pair in each.bridges]
+
+
+def test_a_leak_may_silence_a_later_stage_by_its_level_alone():
+    netlist = (
+        "V1 vcc 0 5\nR1 in p 1k\nXU1 p mid mid opamp\nXU2 mid n out opamp\nR2 n 0 1k\nR3 out n 199k"
+    )
+    stages = [{"node": "mid", "gain": 1}, {"node": "out", "gain": 200}]
+    board = small_board(netlist, 200, ["in"]).changed("test", stages=stages)
+    suspects = analysed(board, table_of(board, {"mid": [1.0] * 4, "out": [None] * 4})).suspects
+    assert {"vcc", "p"} in [set(pair) for each in suspects for pair in each.bridges]
+
+
+def test_an_open_output_pin_leaves_the_path_through_the_feedback():
+    netlist = "XU1 0 n out opamp\nR1 in n 1k\nR2 out n 10k\nR3 out 0 1k\nR4 n 0 10k"
+    board = small_board(netlist, 10, ["in"])
+    first = analysed(board, table_of(board, {"out": [0.0763] * 4})).suspects[0]
+    assert "U1 with its output pin open" in first.explanation
+
+
 def test_a_table_from_a_balanced_source_is_understood():
     """An open input halves the gain if both inputs are driven, and not if only the other is."""
     netlist = "XU1 a b g h 0 out inamp rf=25k\nRG g h 5.556k\nR1 inn b 1k\nR2 b 0 1meg\nR3 inp a 1k"
