@@ -157,12 +157,13 @@ class GainAnalyser:
             estimate = estimated(recording)
             if self._is_starting(mode, estimate):
                 self.clock.sleep(self.design.slowest_s)
-                return Review({}, is_disturbed=True)
+                return Review({}, retakes=1)
             self.backgrounds.note(estimate)
             if estimate.clipped or self.is_dead(mode, estimate):
                 return Review({})
             is_steady_ = stimulus.gated or all(map(is_steady, estimate.fits.values()))
-            return Review(_noisy_spans(mode, estimate), not is_steady_ or _is_spoilt(estimate))
+            retakes = 2 if _is_spoilt(estimate) else int(not is_steady_)
+            return Review(_noisy_spans(mode, estimate), retakes)
 
         self.recorder.record(spans, replace(sampling, excuses=lost_only_spikes), review)
         estimate = estimates[-1]
@@ -312,7 +313,7 @@ def _is_spoilt(estimate: Estimate) -> bool:
 def _refuse_interference(estimate: Estimate) -> None:
     if _is_spoilt(estimate):
         raise InstrumentError(
-            "The bench is too noisy to judge a board: spikes or bursts at its input spoilt two "
+            "The bench is too noisy to judge a board: spikes or bursts at its input spoilt three "
             "captures in a row. Shield and twist the leads, and move switching loads away."
         )
     recording, tones_hz = estimate.recording, estimate.conditions.tones_hz

@@ -62,7 +62,7 @@ class Review(NamedTuple):
     """What the caller makes of a capture."""
 
     spans: Spans  # of the nodes that a finer range would improve
-    is_disturbed: bool = False
+    retakes: int = 0  # at most, while it stays disturbed
 
 
 class Recorder:
@@ -149,9 +149,10 @@ class Recorder:
         """Record the nodes in `spans`. The result is the last capture that `review` was given."""
         for _ in range(_MOST_REVIEWS):
             found = review(recording := self._unclipped(spans, sampling))
-            if found.is_disturbed:
+            taken = 0
+            while taken < found.retakes:
                 # Something moved. Whatever lasts is the board's doing, or shows as miswiring.
-                found = review(recording := self._unclipped(spans, sampling))
+                found, taken = review(recording := self._unclipped(spans, sampling)), taken + 1
             if not any(
                 self.finest(node, span).scale_v * _WORTH_A_CAPTURE
                 < recording.traces[node].range.scale_v

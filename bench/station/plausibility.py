@@ -12,60 +12,38 @@ from itertools import combinations
 import numpy as np
 
 from bench.acquire.fixtures import fixture_kind
-from bench.circuit.design import Design
-from bench.config.station import Station
-from bench.model.arrays import Complexes, Floats
 from bench.model.board import STIMULUS
 from bench.model.mode import Mode
-from bench.model.response import Gain, Response, wrap
+from bench.model.response import Gain, wrap
 from bench.model.uncertain import Uncertain, nominal, standard
+from bench.station.likeness import FITS, MISSING, Likeness, rms
 
-# A misfit is the rms of log(measured / expected): nepers of gain, and radians of phase.
-_FITS = 0.25  # more than tolerances and an uncalibrated scope give together
 _FAR_BETTER = 4.0
-_MISSING = 0.2  # a node with less than this share of its signal
 _PRECISE_RAD = 0.01
 _UNLIKE = 0.05
 _SAME = 0.006  # two measurements of one response differ by this, beyond their uncertainty
 
 
 @dataclass
-class Plausibility:
-    response: Response
-    design: Design
-    station: Station
+class Plausibility(Likeness):
     divider: Uncertain  # as it entered the differential gains
 
     def __post_init__(self) -> None:
-        self._board = self.design.board
-        self._channels = self.station.scope.channels
+        super().__post_init__()
         self._fixture = fixture_kind(self.station.fixture)
-        curves = {n: self.response.curve(Mode.DIFFERENTIAL, n) for n in self.response.nodes}
-        curves = {node: curve for node, curve in curves.items() if curve}
-        self._nodes = list(curves)
-        self._probed = [node for node in self._nodes if node in self._channels]
-        self._hz = [
-            frequency_hz
-            for frequency_hz in next(iter(curves.values()), {})
-            if all(frequency_hz in curve for curve in curves.values())
-            and self._is_predictable(frequency_hz)
-        ]
-        self._measured = {node: [curve[f] for f in self._hz] for node, curve in curves.items()}
-        self._designed = {
-            node: self._shown(node, node) for node in (self._nodes if self._hz else ())
-        }
 
     def mistake(self) -> str | None:
         """What is wrong with the bench, and the fix; None if the board can be judged."""
         tests = [self._stuck_relay(), self._probe_lost_between_modes()]
         if self._hz:
-            tests += [self._swapped_probes(), self._swapped_stimulus(), self._probe_off()]
+            tests += [self._swapped_probes(), self._swapped_stimulus()]
+            tests += [self._swapped_on_a_bad_board(), self._probe_off()]
             tests += [self._probe_not_moved(), self._inverted(), self._lead_left_grounded()]
         return next((message for test in tests for message in test), None)
 
     def doubt(self) -> str | None:
         """A mistake that would look just like this failed board."""
-        weak = [node for node in self._designed if self._share(node) < _MISSING]
+        weak = [node for node in self._designed if self._share(node) < MISSING]
         if weak and weak == self._nodes:
             return (
                 "No stage carries the signal. If the next board fails alike, check the board's "
@@ -91,12 +69,9 @@ class Plausibility:
             )
         return None
 
-    def unlike_the_design(self) -> list[str]:
-        return [n for n, designed in self._designed.items() if self._misfit(n, designed) > _FITS]
-
     def last_live_stage(self) -> str | None:
         """The one before a dead stage, if it was probed earlier: the board may have died since."""
-        weak = [node for node in self._designed if self._share(node) < _MISSING]
+        weak = [node for node in self._designed if self._share(node) < MISSING]
         feeder = self._board.feeders[weak[0]] if weak else None
         is_in_turn = feeder in self._probed and self._channels[feeder] == self._channels.get(
             weak[0]
@@ -116,46 +91,6 @@ class Plausibility:
             if not gain.is_bound and not gain.is_interpolated
         ]
         return max(resolved)[1] if resolved else None
-
-    def _shown(self, node: str, place: str) -> Complexes:
-        """The gains that a good board would give for `node`, were its probe on `place`."""
-        return self.design.gains(self._board.drive(node), place, self._hz) + 1e-12
-
-    def _is_predictable(self, frequency_hz: float) -> bool:
-        board = self._board
-        if self.design.model is None:
-            return math.isclose(frequency_hz, board.reference_hz)
-        is_on_a_flank = board.notch_hz and 0.5 < frequency_hz / board.notch_hz < 2
-        return frequency_hz == board.notch_hz or not is_on_a_flank
-
-    def _errors(self, node: str, expected: Complexes) -> Complexes:
-        errors = []
-        for frequency_hz, gain, wanted in zip(
-            self._hz, self._measured[node], expected, strict=True
-        ):
-            error = complex(math.log(max(nominal(gain.magnitude), 1e-12) / abs(wanted)))
-            if frequency_hz == self._board.notch_hz:
-                # Its depth and phase hang on the tolerances. Ask only whether there is a notch.
-                floor = _MISSING * abs(expected).max()
-                seen = max(nominal(gain.magnitude), floor)
-                error = complex(math.log(seen / max(abs(wanted), floor)))
-            elif gain.is_bound:
-                error = complex(min(error.real, 0))
-            elif gain.phase_rad is not None and self.design.model is not None:
-                error += 1j * wrap(nominal(gain.phase_rad) - cmath.phase(wanted))
-            errors.append(error)
-        return np.array(errors)
-
-    def _misfit(self, node: str, expected: Complexes) -> float:
-        return _rms(self._errors(node, expected))
-
-    def _share(self, node: str) -> float:
-        """How much of its designed signal a node has, at most."""
-        magnitudes = [nominal(gain.magnitude) for gain in self._measured[node]]
-        return float(np.median(magnitudes / abs(self._designed[node])))
-
-    def _is_seen(self, node: str) -> bool:
-        return sum(gain.is_bound for gain in self._measured[node]) * 2 < len(self._hz)
 
     def _stuck_relay(self) -> Iterator[str]:
         """The same circuit was measured twice, and one result was scaled by the divider."""
@@ -201,18 +136,36 @@ class Plausibility:
         if not moved:
             return
         as_named, as_swapped = misfits[moved, moved], misfits[moved, places[moved]]
-        if as_swapped.max() < _FITS < as_named.min() and (
+        if as_swapped.max() < FITS < as_named.min() and (
             as_named.sum() > _FAR_BETTER * as_swapped.sum()
         ):
-            found = " and ".join(
-                f"channel {self._channels[nodes[index]]} shows {nodes[places[index]]} "
-                f"instead of {nodes[index]}"
-                for index in moved
-            )
-            yield (
-                f"The probes are swapped: {found}. "
-                "Move them, or mend scope.channels in the station file."
-            )
+            yield self._name_swap({nodes[index]: nodes[places[index]] for index in moved})
+
+    def _swapped_on_a_bad_board(self) -> Iterator[str]:
+        """Several stages seem bad, and with two probes changed over only one does."""
+        is_clear = all(
+            self._is_seen(n) and self._board.drive(n) == Mode.DIFFERENTIAL for n in self._nodes
+        )
+        if self.design.model is None or not is_clear or self._bad_stage_count({}) < 2:
+            return
+        for one, other in combinations(self._probed, 2):
+            swap = {one: other, other: one}
+            are_unlike = rms(np.log(self._designed[one] / self._designed[other])) > 2 * FITS
+            if are_unlike and self._bad_stage_count(swap) <= 1:
+                yield (
+                    f"{self._name_swap(swap)} The board seems to have a bad stage too. (One with "
+                    "two bad stages can look the same: try another.)"
+                )
+
+    def _name_swap(self, places: dict[str, str]) -> str:
+        found = " and ".join(
+            f"channel {self._channels[node]} shows {place} instead of {node}"
+            for node, place in places.items()
+        )
+        return (
+            f"The probes are swapped: {found}. "
+            "Move them, or mend scope.channels in the station file."
+        )
 
     def _swapped_stimulus(self) -> Iterator[str]:
         """A stage whose gain undoes the divider passes for the stimulus, but its phase does not."""
@@ -226,10 +179,10 @@ class Plausibility:
             path = [stage.node for stage in self._board.path(node) if stage.node in swapped]
             if len(path) > 1:  # these show it, whatever is wrong with a later stage
                 swapped = {n: swapped[n] for n in path}
-            if any(self._misfit(n, swapped[n]) > _FITS for n in swapped):
+            if any(self._misfit(n, swapped[n]) > FITS for n in swapped):
                 continue
-            as_named = min(_rms(self._errors(n, self._designed[n]).imag[slow]) for n in swapped)
-            as_swapped = max(_rms(self._errors(n, swapped[n]).imag[slow]) for n in swapped)
+            as_named = min(rms(self._errors(n, self._designed[n]).imag[slow]) for n in swapped)
+            as_swapped = max(rms(self._errors(n, swapped[n]).imag[slow]) for n in swapped)
             if as_named > max(_FAR_BETTER * as_swapped, 0.02):
                 yield (
                     f"The probes are swapped: channel {self._channels[node]} shows the stimulus, "
@@ -241,7 +194,7 @@ class Plausibility:
         """A signal cannot skip a stage."""
         for node, fed in self._links():
             share = self._share(node)
-            is_skipped = self._is_seen(fed) and share < _MISSING * min(self._share(fed), 1)
+            is_skipped = self._is_seen(fed) and share < MISSING * min(self._share(fed), 1)
             if is_skipped and node in self._probed and self._feeds(node, fed):
                 amount = f"{share:.0%} of its signal" if self._is_seen(node) else "no signal"
                 yield (
@@ -269,7 +222,7 @@ class Plausibility:
         """Every gain is right but for its sign."""
         if self.design.model is None or not (unlike := self.unlike_the_design()):
             return
-        turned = [node for node in unlike if self._misfit(node, -self._designed[node]) <= _FITS]
+        turned = [node for node in unlike if self._misfit(node, -self._designed[node]) <= FITS]
         first = [node for node in self._nodes if not self._board.feeders[node]]
         if turned != unlike:
             if first and set(first) <= set(turned):  # and a later stage is bad as well
@@ -299,7 +252,7 @@ class Plausibility:
                 if each == node and differential and common and not differential.is_bound
             ]
             is_alike = bool(pairs) and all(
-                not common.is_bound and abs(nominal(common.magnitude / own.magnitude) - 1) < _FITS
+                not common.is_bound and abs(nominal(common.magnitude / own.magnitude) - 1) < FITS
                 for own, common in pairs
             )
             clipped = self.response.clipped(Mode.COMMON_MODE)
@@ -319,7 +272,7 @@ class Plausibility:
             if self._board.feeders[after] != before:
                 continue
             for node, witness in ((after, before), (before, after)):
-                is_lost = node in self._probed and self._lost_share(node, witness) < _MISSING
+                is_lost = node in self._probed and self._lost_share(node, witness) < MISSING
                 if is_lost and self._feeds(before, after):
                     yield (
                         f"Channel {self._channels[node]} lost its signal during the run, and "
@@ -368,7 +321,3 @@ def _could_be_same(one: Gain, other: Gain, factor: Uncertain = 1.0) -> bool:
     if one.phase_rad is not None and other.phase_rad is not None:
         differences.append(wrap(other.phase_rad - one.phase_rad))
     return all(abs(nominal(each)) < _SAME + 4 * standard(each) for each in differences)
-
-
-def _rms(values: Complexes | Floats) -> float:
-    return float(np.sqrt(np.mean(abs(values) ** 2)))

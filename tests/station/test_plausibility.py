@@ -70,6 +70,14 @@ def test_every_swap_of_two_probes_is_found(name):
         )
 
 
+@pytest.mark.parametrize("fault", [("R7", "10k"), ("R7", "220k"), ("C1", "100n")])
+@pytest.mark.parametrize("probed", [("out2", "out1", "out3"), ("out1", "out3", "out2")])
+def test_a_swap_is_found_on_a_board_with_a_bad_stage(fault, probed):
+    design = Design(load_board("chalmers"))
+    found = mistake(design, with_fault(circuit_of(design.board), *fault), probed)
+    assert "probes are swapped" in found
+
+
 @pytest.mark.parametrize(("lost_share", "expected"), [(0, True), (0.02, False), (0.5, False)])
 def test_a_tone_that_stops_part_way_is_not_steady(lost_share, expected):
     times_s = np.arange(10_000) * 1e-4
