@@ -92,9 +92,8 @@ class GainAnalyser:
         self.witness = Witness(design)
         self.spike_count = 0
         self.clipped: dict[Mode, list[str]] = {}  # in the first capture of each mode that had any
-        self.small_swings: dict[
-            str, float
-        ] = {}  # by node: the volts of a division, at the reference
+        self.small_swings: dict[str, float] = {}  # by node: a division's volts, at the reference
+        self.ringing_s = 0.0  # of a resonance that the design has not; it outlasts a mode
         self._may_be_starting = True
 
     def find_levels(self, mode: Mode, stimulus: Stimulus, swings: dict[str, Span]) -> None:
@@ -179,6 +178,9 @@ class GainAnalyser:
     ) -> None:
         """Each instrument is set while the other's relays move, or while the board settles."""
         recorder, played_s = self.recorder, 0.0
+        waits_s = [self.design.settling_s, 0 if stimulus.gated else stimulus.settling_s]
+        if mode.is_common and mode != self.wiring.mode:
+            waits_s.append(self.ringing_s)
 
         def set_scope() -> None:
             recorder.set_ranges(spans, sampling.slack)
@@ -195,8 +197,7 @@ class GainAnalyser:
         else:
             play(set_scope if recorder.is_prepared else recorder.be_prepared)
             set_scope()
-        settling_s = max(self.design.settling_s, 0 if stimulus.gated else stimulus.settling_s)
-        self.clock.sleep_until(played_s + settling_s)
+        self.clock.sleep_until(played_s + max(waits_s))
 
     def _note_small_swings(self, estimate: Estimate) -> None:
         for node in estimate.gains:

@@ -97,6 +97,8 @@ class Survey:
             )
             closer_hz = [f for gap in doubtful for f in filling_hz(*gap, CLOSE_RATIO)]
             self._add_sines(closer_hz, _RINGING_PERIODS)
+            # Common mode is so much weaker that the ringing must die down twice as long.
+            self._analyser.ringing_s = 2 * _RINGING_PERIODS / doubtful[0][0]
         if filed_under == Mode.DIFFERENTIAL:
             for node in [each for each in nodes if each in self._analyser.small_swings]:
                 self._settle_a_small_swing(node)

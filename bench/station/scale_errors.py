@@ -1,10 +1,11 @@
 """A failed board whose gains are the design's times ten, or a tenth of them, or merely clipped."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from bench.circuit.design import Design
 from bench.config.station import Station
+from bench.model.board import Board
 from bench.model.mode import Mode
 from bench.model.record import Suspect
 from bench.model.response import Response
@@ -57,6 +58,13 @@ def bench_suspects(response: Response, design: Design, station: Station) -> Iter
                 explanation=f"Only probe {channels[off[0]]} shows {words} the design's gain. Check "
                 "its 1x/10x switch against scope.probes in the station file.",
             )
+        elif behind := _off_behind_a_bad_stage(board, shares, factor, channels):
+            yield Suspect(
+                parts=(f"probe {channels[behind]}",),
+                explanation=f"Beside a bad stage before it, {behind} shows {words} its own gain. "
+                f"Check the 1x/10x switch of probe {channels[behind]} against scope.probes in the "
+                "station file.",
+            )
     for node in response.clipped(Mode.DIFFERENTIAL)[:1]:
         is_fed_rightly = all(abs(math.log(each)) < 3 * _ALIKE for each in shares.values())
         if is_fed_rightly and 0.3 < (share(response, node) or 0) < 1 + _ALIKE:
@@ -65,3 +73,17 @@ def bench_suspects(response: Response, design: Design, station: Station) -> Iter
                 explanation=f"{node} clips, though its gain is not too high. Check the board's "
                 "supply and offset, or lower levels.differential.",
             )
+
+
+def _off_behind_a_bad_stage(
+    board: Board, shares: Mapping[str, float], factor: float, channels: Mapping[str, int]
+) -> str | None:
+    """An output that is off by the factor against its feeder, which is itself off the design."""
+    for node in board.outputs:
+        feeder = board.feeders[node]
+        if feeder and shares.keys() >= {node, feeder} and node in channels:
+            is_off = abs(math.log(shares[node] / shares[feeder] / factor)) < _ALIKE
+            is_bad = abs(math.log(shares[feeder])) > _ALIKE
+            if is_off and is_bad and channels[node] != channels.get(feeder):
+                return node
+    return None

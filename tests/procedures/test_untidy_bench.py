@@ -247,3 +247,9 @@ def test_a_sine_waits_for_a_notch_that_the_design_has_not():
     point = next(p for p in record.points if (p.node, p.frequency_hz) == ("out3", 70))
     # While the notch still rings, the gain is a third too high.
     assert point.a_dm == pytest.approx(Truth(board, notched).gain("out3", [70])[0], rel=0.03)
+
+
+def test_common_mode_waits_for_a_slow_resonance_to_die_down():
+    ringing = with_resonance(CIRCUIT.with_values({"R4B": 33_001}), "out3", 1.05, q=3, gain=0.3)
+    record = run(ringing)
+    assert [name for name in wrong_numbers(record, ringing) if name.startswith("a_cm")] == []

@@ -175,10 +175,11 @@ def test_a_probe_that_is_off_before_a_dead_stage_is_doubted():
         (("inputs_swapped",), "polarity is reversed"),
         (("probes_swapped", "scope", 0, (1, 3)), "channel 3 shows the stimulus"),
         (("divider_too_strong",), "as if the divider were 10000:1"),
+        (("probe_switched_to_10x", "scope", 0, (4,)), "1x/10x switch of probe 4"),
     ],
 )
 def test_miswiring_is_named_on_a_bad_board_too(fault, cause):
-    record = suffer(fault, faults=["U5=dead" if "divider" not in cause else "R7=130k"])[0]
+    record = suffer(fault, faults=["U5=dead" if "swapped" in fault[0] else "R7=130k"])[0]
     assert cause in (record.error or record.suspects[0].explanation)
 
 
