@@ -1,7 +1,5 @@
 """A schematic, made solvable: chips get models, and what has none is taken out for now."""
 
-import math
-import re
 from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -17,11 +15,11 @@ from bench.circuit.schematics.remarks import remarks_in
 from bench.circuit.unread import UnknownDevice, UnreadLines, UnreadPart
 from bench.circuit.values import OPEN
 from bench.diagnosis.draft.findings import Findings
+from bench.diagnosis.draft.odd_values import questions_on_values
 from bench.diagnosis.wording import listed, quantity
 from bench.model.board import GROUND
 from bench.model.parts import PartModel
 
-_PLAUSIBLE = {"R": (1e-7, math.inf), "C": (2e-15, 10)}  # to SPICE, 1F is a femtofarad
 _STAND_INS = {"R": "10k", "C": "10n", "L": "1m"}
 
 
@@ -30,7 +28,7 @@ class Schematic:
         self, netlist: str, folder: Path, given: Mapping[str, str], findings: Findings
     ) -> None:
         self.netlist, self._findings = netlist, findings
-        self.given = {name.lower() for name in given}
+        self.given = {name.lower(): value for name, value in given.items()}
         self.values: dict[str, float | str] = dict(given)
         self.models: dict[str, PartModel] = {}
         self.supplies: set[str] = set()  # the nodes on chips' supply pins
@@ -96,7 +94,8 @@ class Schematic:
                     self.supplies.update(node for pin, node in wired if pin in ("vcc", "vee"))
                 elif isinstance(error, UnreadPart):
                     self._take_out(error)
-        self._doubt_values(self.circuit())
+        self._findings.questions += questions_on_values(self.circuit(), self._deck, self.given)
+        self._note_guessed_symbols()
 
     def spare_blanks_beside(self, flow: Flow, output: str) -> None:
         """A part of another circuit on the sheet needs no value."""
@@ -193,37 +192,7 @@ class Schematic:
                 f"±13.5 V. Give its supplies, as in {options}."
             )
 
-    def _doubt_values(self, circuit: Circuit) -> None:
-        questions = self._findings.questions
-        for part, ohms in circuit.values.items():
-            is_milli = re.search(
-                rf"(?m)^(?i:{re.escape(part)})\s+\S+\s+\S+\s+\d[\d.]*[Mm]\d*(?!(?i:eg))",
-                self.netlist,
-            )
-            if part.startswith("R") and is_milli and part.lower() not in self.given:
-                questions.append(
-                    f"{part} is {quantity(ohms, 'Ω')}. To SPICE, M is milli; megohms are written "
-                    f"meg. Choose --set {part}={ohms * 1e3:g}M or --set {part}={ohms:g}."
-                )
-        odd = [
-            name
-            for name, value in circuit.values.items()
-            for low, high in [_PLAUSIBLE.get(name.rpartition(":")[2][0], (0, math.inf))]
-            if value and not low < value < high and name.lower() not in self.given
-        ]
-        if odd:
-            parts = [f"{name} ({circuit.values[name]:.3g})" for name in odd]
-            questions.append(
-                f"No real part has the value of {listed(parts)}. Is it the right kind of part? "
-                f"Mend the schematic, or give it a value: --set {odd[0]}=VALUE."
-            )
-        deck = self._deck
-        passives = " ".join(line.text for line in deck.top.elements if line.text[0] in "rcl")
-        for name, first in deck.stepped.items():
-            if name not in self.given and re.search(rf"{{[^}}]*\b{name}\b", passives):
-                questions.append(
-                    f"The simulation steps {name}. Give the board's, as in --set {name}={first}."
-                )
+    def _note_guessed_symbols(self) -> None:
         if shapes := remarks_in(self.netlist, "shape"):
             self._findings.remarks.append(
                 f"The symbol files of {listed([*shapes])} are missing, so their pins were taken "

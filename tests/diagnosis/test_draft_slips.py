@@ -1,0 +1,34 @@
+"""Slips in a drawing or in an option, and drawings that are right but easy to misread."""
+
+import pytest
+
+from bench.diagnosis.draft import board as drafting
+from tests.diagnosis.test_leftovers import drafted
+
+LOW_PASS = "V1 in 0 AC 1\nR1 in out {}\nC1 out 0 {}\n"
+
+
+@pytest.fixture(autouse=True)
+def _without_limits(monkeypatch):
+    monkeypatch.setattr(drafting, "draft_limits", lambda *_: [])
+
+
+@pytest.mark.parametrize(
+    ("drawn", "values", "question"),
+    [
+        (
+            ("270p", "1u"),
+            {"R1": "270pF"},
+            "R1 is drawn as a resistor, but 270pF is the value of a c",
+        ),
+        (("4.7uF", "1u"), {}, "It is taken as 4.7 µΩ"),
+        (("1k", "10mH"), {}, "is the value of an inductor"),
+        (("1k", "?"), {"C1": "0.1"}, "No real part has the value of C1 (100 mF)"),
+        (("?", "1u"), {"R1": "10n"}, "No real part has the value of R1 (10 nΩ)"),
+        (("270p", "1u"), {"R1": "270p"}, None),
+        (("1kOhm", "?"), {"C1": "100 nF"}, None),
+    ],
+)
+def test_a_value_must_suit_its_part_whoever_gives_it(drawn, values, question):
+    asked = drafted(LOW_PASS.format(*drawn), values=values).findings.questions
+    assert question in asked[0] if question else not asked
