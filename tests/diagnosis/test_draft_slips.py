@@ -25,6 +25,8 @@ def _without_limits(monkeypatch):
         (("1k", "10mH"), {}, "is the value of an inductor"),
         (("1k", "?"), {"C1": "0.1"}, "No real part has the value of C1 (100 mF)"),
         (("?", "1u"), {"R1": "10n"}, "No real part has the value of R1 (10 nΩ)"),
+        (("?", "1u"), {"R1": "1m"}, "Choose --set R1=1M or --set R1=0.001"),
+        (("1M", "1n"), {"R1": "1M"}, None),
         (("270p", "1u"), {"R1": "270p"}, None),
         (("1kOhm", "?"), {"C1": "100 nF"}, None),
     ],

@@ -31,10 +31,11 @@ def questions_on_values(circuit: Circuit, deck: Deck, given: Mapping[str, str]) 
                 f"It is taken as {quantity(value, _KINDS[kind][1])}. Draw the right kind of part, "
                 f"or give a value that suits this one: --set {name}=VALUE."
             )
-        elif setting is None and kind == "R" and re.match(r"\d[\d.]*m(?!eg)", written):
+        elif kind == "R" and re.match(r"\d[\d.]* ?m(?![Ee][Gg])", written):
+            why = "A small m is milli" if setting else "To SPICE, M is milli"
             questions.append(
-                f"{name} is {quantity(value, 'Ω')}. To SPICE, M is milli; megohms are written "
-                f"meg. Choose --set {name}={value * 1e3:g}M or --set {name}={value:g}."
+                f"{name} is {quantity(value, 'Ω')}. {why}; megohms are written meg. "
+                f"Choose --set {name}={value * 1e3:g}M or --set {name}={value:g}."
             )
         elif _is_odd(kind, value, is_given=setting is not None):
             # Giving the value that is drawn confirms it.
