@@ -138,6 +138,18 @@ def test_an_old_kicad_sheet_that_is_used_twice_has_its_own_references_each_time(
     assert {"R8", "R9"} <= circuit_of(board).values.keys()
 
 
+@pytest.mark.parametrize("is_last", [True, False])
+def test_supply_pins_that_every_unit_shows_need_be_wired_on_only_one(is_last):
+    head, _, rest = kicad_5().partition("\n")
+    library = Path("old-cache.lib")
+    library.write_text(re.sub(r"(X V[+-] .*) 1 1 P", r"\1 0 1 W", library.read_text()))
+    unit = '$Comp\nL Lib:TL072 U1\nU 2 1 99\nP 0 9000\nF 0 "U1" H\nF 1 "TL072" H\n'
+    unit += "\t2 0 9000\n\t1 0 0 -1\n$EndComp\n"
+    board = board_of("old.sch", f"{head}\n{rest + unit if is_last else unit + rest}")
+    assert not board.notes
+    assert [p.high_v for p in circuit_of(board).parts if p.name == "XU1B"] == [7.5]
+
+
 def test_an_old_kicad_schematic_without_its_library_names_a_file_that_will_do():
     Path("old.sch").write_text(kicad_5())
     Path("old-cache.lib").unlink()

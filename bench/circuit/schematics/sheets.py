@@ -1,14 +1,15 @@
 """A KiCad project's sheets, of any version, joined into components with a net on each pin."""
 
 import re
-from collections.abc import Callable, Hashable
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from bench.circuit.deck import DEEPEST_NESTING, find_file
 from bench.circuit.elements import CircuitError
-from bench.circuit.schematics.components import UNNAMED, Component
+from bench.circuit.schematics.components import UNNAMED, Component, Pin
 from bench.circuit.schematics.wiring import Nets, Point, check_count
 
 MOST_SHEETS = 100
@@ -98,7 +99,8 @@ class _Project:
                 merged[part.reference] = replace(other, pins=other.pins + pins)
             else:  # R? and the like, before the schematic is annotated
                 merged[f"{len(merged)} " * bool(other) + part.reference] = replace(part, pins=pins)
-        return list(merged.values())
+        uses = Counter(pin.net for part in merged.values() for pin in part.pins)
+        return [_without_loose_copies(part, uses) for part in merged.values()]
 
     def _enter(self, call: Call, place: str, chain: tuple[Path, ...]) -> None:
         path = find_file(chain[-1].parent, call.file)
@@ -117,6 +119,16 @@ class _Project:
                 )
             self._nets.join((place, pin.at), (inside, pin.name))
         self.add_sheet(inside, (*chain, path))
+
+
+def _without_loose_copies(part: Component, uses: Mapping[str, int]) -> Component:
+    """Every unit of a dual may show the supply pins, and wiring those of one is enough."""
+
+    def is_wired(pin: Pin) -> bool:
+        return uses[pin.net] > 1 or not pin.net.startswith(UNNAMED)
+
+    wired = {pin.number for pin in part.pins if is_wired(pin)}
+    return replace(part, pins=tuple(p for p in part.pins if is_wired(p) or p.number not in wired))
 
 
 def other_way(schematic: Path) -> str:
