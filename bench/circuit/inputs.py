@@ -72,6 +72,18 @@ def _beside(parts: Sequence[Part], nodes: Collection[str], most_ohm: float) -> s
     return {node for ends in small if ends & {*nodes} for node in ends}
 
 
+def _with_references_tied(circuit: Circuit) -> Circuit:
+    """With its REF pin loose, or only on a header, an in-amp would seem to take no difference."""
+    uses = Counter(node for part in circuit.parts for node in part.nodes)
+    inner = {p.nodes[0] for p in circuit.parts if isinstance(p, Amplifier) and "." in p.nodes[0]}
+    ends = [p.nodes for p in circuit.parts if isinstance(p, Element) and p.kind == "R"]
+    return circuit.plus(
+        Element(f"R.TIE.{pin}", "R", (pin, GROUND), 1.0)
+        for inside, pin in ends
+        if inside in inner and uses[pin] == 1
+    )
+
+
 class _Search:
     def __init__(
         self,
@@ -80,7 +92,7 @@ class _Search:
         supplies: Collection[str],
         terminals: Mapping[str, str],
     ) -> None:
-        self._circuit = stiffened(circuit)
+        self._circuit = _with_references_tied(stiffened(circuit))
         self._sources = signal_sources(netlist, circuit)
         others = [part for part in circuit.parts if part not in self._sources]
         held = supply_levels_v(others)

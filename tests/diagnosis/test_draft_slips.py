@@ -3,7 +3,7 @@
 import pytest
 
 from bench.diagnosis.draft import board as drafting
-from tests.diagnosis.test_leftovers import drafted
+from tests.diagnosis.test_leftovers import HEADER, drafted
 
 LOW_PASS = "V1 in 0 AC 1\nR1 in out {}\nC1 out 0 {}\n"
 
@@ -34,3 +34,14 @@ def _without_limits(monkeypatch):
 def test_a_value_must_suit_its_part_whoever_gives_it(drawn, values, question):
     asked = drafted(LOW_PASS.format(*drawn), values=values).findings.questions
     assert question in asked[0] if question else not asked
+
+
+@pytest.mark.parametrize("header", [{}, {"J3": (*HEADER, {1: "N5", 2: "GND"})}])
+def test_an_in_amp_has_two_inputs_though_nothing_holds_its_reference(header):
+    pins = {1: "N3", 2: "N9", 3: "N1", 4: "-9V", 5: "N5", 6: "N2", 7: "+9V", 8: "N4"}
+    parts = {"U1": ("AD620", "AD620", pins), "R1": ("5k", "R", {1: "N3", 2: "N4"})}
+    parts |= {"J4": (*HEADER, {1: "N9", 2: "GND"})} | header
+    parts |= {name: ("1k", "R", {1: "+9V", 2: "GND"}) for name in ("C1", "R2", "R3", "R4")}
+    draft = drafted(parts)
+    assert draft.board.inputs == ("j1_1", "j4_1")
+    assert any("=0V" in question for question in draft.findings.questions)
