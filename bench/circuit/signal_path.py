@@ -9,7 +9,7 @@ import numpy as np
 
 from bench.circuit.ac import SmallSignal, driven_circuit
 from bench.circuit.band import Band
-from bench.circuit.elements import Amplifier, Circuit, CircuitError
+from bench.circuit.elements import Amplifier, Circuit, CircuitError, Element
 from bench.circuit.equations import operating_point
 from bench.circuit.flow import FAINT, Flow
 from bench.circuit.netlist import supply_levels_v
@@ -27,6 +27,7 @@ _SCATTER = 0.02  # of every part, when judging how far a node may swing
 _LEAST_VPP, _LEAST_SHARE_OF_DC = 3e-3, 1.5e-2
 _DIODE_OFF_V = 0.3
 _LEAST_COMMON_VPP = 0.2
+_ISOLATING_OHM = 500.0  # between a buffer and the capacitor on its reference
 
 
 def find_common(circuit: Circuit, inputs: Sequence[str]) -> str:
@@ -35,6 +36,8 @@ def find_common(circuit: Circuit, inputs: Sequence[str]) -> str:
     named = [node for node in circuit.nodes if re.search("ref|mid|half|bias|gnd|cm|vg", node)]
     others = [*sorted(named, key=lambda node: node not in buffered)]
     others += [*supply_levels_v(circuit.parts), *buffered]
+    held = _held_nodes(circuit, reach)
+    others = [each for node in others for each in (held.get(node, node), node)]
     others += [
         node for part in circuit.parts if isinstance(part, Amplifier) for node in part.nodes[:1]
     ]
@@ -59,6 +62,21 @@ def find_common(circuit: Circuit, inputs: Sequence[str]) -> str:
         if not railed:
             break
     return min(scores, key=scores.__getitem__, default=GROUND)
+
+
+def _held_nodes(circuit: Circuit, reach: Reach) -> dict[str, str]:
+    """By output: the node that a reference's buffer holds, behind a resistor in its loop."""
+    small = [
+        {*part.nodes}
+        for part in circuit.parts
+        if isinstance(part, Element) and part.kind == "R" and part.value <= _ISOLATING_OHM
+    ]
+    return {
+        part.nodes[2]: part.nodes[1]
+        for part in circuit.parts
+        if isinstance(part, Amplifier) and {*part.nodes[1:]} in small
+        if reach.peak(part.nodes[2]) < 0.3  # or else it is an inverting stage
+    }
 
 
 def rooms_v(circuit: Circuit, inputs: Sequence[str], common: str) -> dict[Amplifier, float]:

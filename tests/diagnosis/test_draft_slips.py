@@ -45,3 +45,9 @@ def test_an_in_amp_has_two_inputs_though_nothing_holds_its_reference(header):
     draft = drafted(parts)
     assert draft.board.inputs == ("j1_1", "j4_1")
     assert any("=0V" in question for question in draft.findings.questions)
+
+
+def test_the_common_is_the_node_that_its_buffer_holds():
+    amplifier = "V1 in 0 AC 1\nXU1 in f out opamp vmin=0 vmax=5\nR1 out f 9k\nR2 f vdc 1k\n"
+    buffer = "V2 vcc 0 5\nR3 vcc p 10k\nR4 p 0 10k\nXU2 p vdc o opamp\nR5 o vdc 47\nC1 vdc 0 100p"
+    assert drafted(amplifier + buffer).board.common == "vdc"
