@@ -96,6 +96,13 @@ def test_what_the_schematic_leaves_open_is_noted_in_the_board():
     ]
 
 
+def test_a_supply_is_guessed_from_the_name_of_a_pin_on_it():
+    text = kicad_net(changed(J3=("Power", "Conn_01x04", {4: "+9V"}), U2=("1u", "C", {})))
+    text = re.sub(r'("J3"\) \(pin "4"\) \(pinfunction) "4"', r'\1 "3V3"', text)
+    Path("a.net").write_text(text.replace("+9V", "VCC"))
+    assert remarks_in(read_netlist(Path("a.net")), "assumed") == {"vcc": "3.3V"}
+
+
 @pytest.mark.parametrize(
     ("parts", "message"),
     [

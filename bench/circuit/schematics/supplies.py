@@ -126,6 +126,11 @@ class Supplies:
                 self.volts.setdefault(low, self.volts[high] - step_v)
 
     def _usual_volts(self, net: str) -> float:
+        """A pin's name, such as a shield's 3V3, is a better guess than the usual supply."""
+        pins = (pin for part in self._kinds for pin in part.pins if pin.net == net)
+        named_v = {volts for pin in pins if (volts := _named_volts(pin.name))}
+        if len(named_v) == 1 and (min(named_v) < 0) == (net in self._lows):
+            return named_v.pop()
         if net in self._lows or re.search("VEE|-", label_of(net)):
             return -_USUAL_V
         return 0.0 if label_of(net) == "VSS" else _USUAL_V
