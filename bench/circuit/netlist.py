@@ -1,7 +1,7 @@
 """Reads a SPICE netlist, as LTspice, KiCad or ngspice writes it, into a flat circuit."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -27,7 +27,7 @@ from bench.circuit.elements import (
 )
 from bench.circuit.lines import read_element
 from bench.circuit.pins import roles_of
-from bench.circuit.unread import UnknownDevice, UnreadLines, UnreadPart
+from bench.circuit.unread import UnknownDevice, UnreadLines, UnreadPart, why_unknown
 from bench.circuit.values import OPEN, SHORT, SWAPPED, Scope
 from bench.model.board import GROUND
 from bench.model.errors import suggest
@@ -39,9 +39,6 @@ _BUILT_IN = {kind: DeviceModel(kind, PINS[kind]) for kind in PINS if kind != "op
 _LTSPICE_OPAMP = DeviceModel("opamp", ("minus", "plus", "out"))
 _CIRCUIT_SUFFIXES = (".cir", ".net", ".inc", ".sp", ".spice", ".ckt")  # unlike makers' libraries
 _FEED_OHM = 100.0  # a supply still reaches a pin through this much
-_KINDS = {"D": "diode", "J": "JFET", "M": "MOSFET", "Q": "transistor"}
-_KINDS |= {"F": "current-controlled source", "H": "current-controlled source", "K": "coupling"}
-_KINDS |= {"S": "switch", "W": "switch", "T": "transmission line"}
 
 
 def parse_netlist(
@@ -191,12 +188,12 @@ class _Reader:
                 inner = self._add(statement, instance)
             is_outermost = "." not in instance.prefix or _only_calls(instance.block)
             if inner and "." in inner.prefix and is_outermost and not _only_calls(inner.block):
-                self._expand_chip(inner, positional(statement.words)[-1])
+                self._expand_chip(inner, statement, instance.block)
             elif inner:
                 self._expand(inner)
             _check_count(len(self._places))
 
-    def _expand_chip(self, chip: _Instance, called: str) -> None:
+    def _expand_chip(self, chip: _Instance, call: Statement, outer: Block) -> None:
         """Whatever is wrong inside a maker's model, the cure is to map the whole of it."""
         before = len(self._errors), len(self._elements), len(self._devices)
         try:
@@ -207,10 +204,9 @@ class _Reader:
             del self._errors[before[0] :], self._elements[before[1] :], self._devices[before[2] :]
             self._places = {k: v for k, v in self._places.items() if not k.startswith(chip.prefix)}
             name, nodes = chip.prefix[:-1], tuple(chip.ports.values())
+            called, ports = positional(call.words)[-1], _telling(chip.block.ports, call, outer)
             advice = f"It is inside {name}, so {called.upper()} can be mapped under [models]"
-            self._errors.append(
-                UnknownDevice(f"{errors[0]}. {advice}", name, called, nodes, chip.block.ports)
-            )
+            self._errors.append(UnknownDevice(f"{errors[0]}. {advice}", name, called, nodes, ports))
 
     def _add(self, statement: Statement, instance: _Instance) -> _Instance | None:
         first, *words = statement.words
@@ -263,28 +259,15 @@ class _Reader:
                 raise CircuitError(f"{name}: {called} has no {strange[0]}. It has {known}")
         if model is None:
             ports = block.ports if block else ()
-            raise UnknownDevice(self._unknown(name, first, called), name, called, nodes, ports)
+            why = why_unknown(name, first, called, self._deck.absent_files)
+            raise UnknownDevice(
+                why, name, called, nodes, _telling(ports, statement, instance.block)
+            )
         given = {LTSPICE_PARAMETERS.get(key, key): text for key, text in given.items()}
         own = {k: instance.scope.evaluate(given[k]) for k in PARAMETERS[model.kind] if k in given}
         model = replace(model, parameters=own | dict(model.parameters))
         self._devices.append((statement, name, nodes, model))
         return None
-
-    def _unknown(self, name: str, first: str, called: str) -> str:
-        if first[0] in "xu":
-            absent = ", ".join(sorted(self._deck.absent_files.keys() - {"models.lib"}))
-            return (
-                f"{name} is a {called.upper()}, which no .subckt defines"
-                + f" ({absent} was not found)" * bool(absent)
-                + ". Map it to an op-amp or an in-amp under [models] in the board file, "
-                + f'or write {designator(name)} = "open" under [values]'
-            )
-        kind = _KINDS.get(first[0].upper())
-        return (
-            f"{name[:40]}{f', a {kind},' if kind else ''} is not a supported element. "
-            "Those are R, C, L, V, I, E, G and X. If it is off in normal use, or beside the "
-            f'signal path, write {name[:40]} = "open" under [values] in the board file'
-        )
 
     def _enter(
         self,
@@ -338,6 +321,13 @@ def _swapped(part: Part) -> Part:
 def _only_calls(block: Block) -> bool:
     """Whether it only gives other models another pin order or a package."""
     return bool(block.elements) and all(each.text[0] == "x" for each in block.elements)
+
+
+def _telling(ports: Sequence[str], call: Statement, outer: Block) -> Sequence[str]:
+    """A model's pins' names, or those of its wrapper if only they say what each pin is for."""
+    wired = positional(call.words)[1:-1]
+    is_wrapped = _only_calls(outer) and {*wired} <= {*outer.ports}
+    return wired if is_wrapped and roles_of(wired) and not roles_of(ports) else ports
 
 
 def _overridden(name: str, kind: str, nodes: tuple[str, ...], setting: float | str) -> Element:

@@ -1,10 +1,13 @@
 """The lines of a netlist that could not be read, with what would settle each."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from bench.circuit.elements import CircuitError, Part
+from bench.circuit.elements import CircuitError, Part, designator
 
 _MOST_SHOWN = 25
+_KINDS = {"D": "diode", "J": "JFET", "M": "MOSFET", "Q": "transistor"}
+_KINDS |= {"F": "current-controlled source", "H": "current-controlled source", "K": "coupling"}
+_KINDS |= {"S": "switch", "W": "switch", "T": "transmission line"}
 
 
 class UnreadPart(CircuitError):
@@ -33,3 +36,21 @@ class UnreadLines(CircuitError):
         more = [f"and {len(errors) - len(lines)} more"] * (len(errors) > len(lines))
         super().__init__(".\n".join(lines + more))
         self.errors, self.elements = errors, elements
+
+
+def why_unknown(name: str, first: str, called: str, absent_files: Collection[str]) -> str:
+    """`first` is the line's first word, and `called` its model."""
+    if first[0] in "xu":
+        absent = ", ".join(sorted({*absent_files} - {"models.lib"}))
+        return (
+            f"{name} is a {called.upper()}, which no .subckt defines"
+            + f" ({absent} was not found)" * bool(absent)
+            + ". Map it to an op-amp or an in-amp under [models] in the board file, "
+            + f'or write {designator(name)} = "open" under [values]'
+        )
+    kind = _KINDS.get(first[0].upper())
+    return (
+        f"{name[:40]}{f', a {kind},' if kind else ''} is not a supported element. "
+        "Those are R, C, L, V, I, E, G and X. If it is off in normal use, or beside the "
+        f'signal path, write {name[:40]} = "open" under [values] in the board file'
+    )

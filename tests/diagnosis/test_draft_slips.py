@@ -51,3 +51,12 @@ def test_the_common_is_the_node_that_its_buffer_holds():
     amplifier = "V1 in 0 AC 1\nXU1 in f out opamp vmin=0 vmax=5\nR1 out f 9k\nR2 f vdc 1k\n"
     buffer = "V2 vcc 0 5\nR3 vcc p 10k\nR4 p 0 10k\nXU2 p vdc o opamp\nR5 o vdc 47\nC1 vdc 0 100p"
     assert drafted(amplifier + buffer).board.common == "vdc"
+
+
+@pytest.mark.parametrize("inner", ["", ".subckt core 1 2 3 4 5\nQ1 1 3 5 npn\n.ends\n"])
+def test_a_wrapper_names_the_pins_of_the_model_inside_it(inner):
+    wrapper = ".subckt amp inp inm vcc vee out\nX1 vcc vee inp inm out core\n.ends\n"
+    circuit = "V1 in 0 AC 1\nV2 hi 0 9\nV3 lo 0 -9\nXU1 in out hi lo out amp\nR1 out 0 10k\n"
+    draft = drafted(circuit + wrapper + inner)
+    assert draft.board.models["CORE"].pins == ("vcc", "vee", "plus", "minus", "out")
+    assert (draft.board.inputs, draft.findings.questions) == (("in",), [])
