@@ -84,7 +84,7 @@ def _with_netlist(board: Board, path: Path) -> Board:
     """With the models of known chips written in, so that its records need no library."""
     library = Library(path.parent)
     netlist = read_netlist(path, library)
-    board = board.model_copy(update={"netlist": netlist})
+    board = _without_copied_pins(board.model_copy(update={"netlist": netlist}), netlist)
     given = {name.lower() for name in board.values}
     notes = [
         f"The schematic does not give {name}, so it is taken as {value}."
@@ -99,3 +99,15 @@ def _with_netlist(board: Board, path: Path) -> Board:
     return board.model_copy(
         update={"models": models | board.models, "notes": (*board.notes, *notes)}
     )
+
+
+def _without_copied_pins(board: Board, netlist: str) -> Board:
+    """Older drafts gave a voltage to a supply pin that is wired on another unit of its chip."""
+    nodes = {pin: node for pin, node in remarks_in(netlist, "copy").items() if pin != node}
+    notes = [
+        f"{name} under [values] is not used: the schematic wires that pin to {nodes[name.lower()]}."
+        for name in board.values
+        if name.lower() in nodes
+    ]
+    values = {name: value for name, value in board.values.items() if name.lower() not in nodes}
+    return board.model_copy(update={"values": values, "notes": (*board.notes, *notes)})

@@ -152,8 +152,9 @@ def test_supply_pins_that_every_unit_shows_need_be_wired_on_only_one(is_last):
     library.write_text(re.sub(r"(X V[+-] .*) 1 1 P", r"\1 0 1 W", library.read_text()))
     unit = '$Comp\nL Lib:TL072 U1\nU 2 1 99\nP 0 9000\nF 0 "U1" H\nF 1 "TL072" H\n'
     unit += "\t2 0 9000\n\t1 0 0 -1\n$EndComp\n"
-    board = board_of("old.sch", f"{head}\n{rest + unit if is_last else unit + rest}")
-    assert not board.notes
+    text = f"{head}\n{rest + unit if is_last else unit + rest}"
+    board = board_of("old.sch", text, values={"u1_8": "5V"})  # as an older draft has it
+    assert board.notes == ("u1_8 under [values] is not used: the schematic wires that pin to +9v.",)
     assert [p.high_v for p in circuit_of(board).parts if p.name == "XU1B"] == [7.5]
 
 

@@ -1,8 +1,12 @@
 """Slips in a drawing or in an option, and drawings that are right but easy to misread."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 from bench.diagnosis.draft import board as drafting
+from tests.circuit.drawings import PARTS, kicad_5, kicad_sheet
 from tests.diagnosis.test_leftovers import HEADER, drafted
 
 LOW_PASS = "V1 in 0 AC 1\nR1 in out {}\nC1 out 0 {}\n"
@@ -60,3 +64,21 @@ def test_a_wrapper_names_the_pins_of_the_model_inside_it(inner):
     draft = drafted(circuit + wrapper + inner)
     assert draft.board.models["CORE"].pins == ("vcc", "vee", "plus", "minus", "out")
     assert (draft.board.inputs, draft.findings.questions) == (("in",), [])
+
+
+@pytest.mark.parametrize(
+    ("draw", "local", "port"),
+    [
+        (kicad_sheet, r'\(label "N{}"', '(hierarchical_label "N{}"'),
+        (kicad_5, r"Text Label(?= .*\nN{}\n)", "Text HLabel"),
+    ],
+)
+def test_a_sheet_on_its_own_has_its_hierarchical_labels_for_connectors(draw, local, port):
+    bias = ("R6", "10k", "R", {1: "N1", 2: "+9V"})  # so the input is no loose end
+    text = draw([*(part for part in PARTS if part[0][0] in "RC" or part[0] == "U1"), bias])
+    for net in (1, 2):
+        text = re.sub(local.format(net), port.format(net), text)
+    Path("old.sch").write_text(text)
+    draft = drafting.draft_board(Path("old.sch"), Path("a.toml"))
+    assert (draft.board.inputs, draft.board.nodes) == (("n1",), ["n2"])
+    assert not draft.findings.questions

@@ -26,3 +26,4 @@ class Component:
 
 
 UNNAMED = "\0"
+SHEET_LABEL = "SHEET LABEL"  # the symbol of a stand-in for a hierarchical label

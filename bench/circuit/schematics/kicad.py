@@ -36,7 +36,12 @@ class _Reader:
             wires=[(ends[0], ends[-1]) for ends in wires if ends],
             junctions=[_point(junction.first("at")) for junction in drawn.all("junction")],
             labels=[
-                Label(_point(label.first("at")), label.word(), kind == "global_label")
+                Label(
+                    _point(label.first("at")),
+                    label.word(),
+                    kind == "global_label",
+                    is_port=kind == "hierarchical_label",
+                )
                 for kind in ("global_label", "label", "hierarchical_label")
                 for label in drawn.all(kind)
             ],

@@ -62,7 +62,8 @@ class _Reader:
                     case ["Connection", _, x, y]:
                         sheet.junctions.append((int(x), int(y)))
                     case ["Text", kind, x, y, *_]:
-                        label = Label((int(x), int(y)), next(lines, "").strip(), kind == "GLabel")
+                        at, name = (int(x), int(y)), next(lines, "").strip()
+                        label = Label(at, name, kind == "GLabel", is_port=kind == "HLabel")
                         sheet.labels += [label] * kind.endswith("Label")
                     case ["$Comp"]:
                         self._add_symbol(sheet, _until("$EndComp", lines), place)

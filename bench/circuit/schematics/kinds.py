@@ -4,10 +4,10 @@ import re
 from collections.abc import Container
 from typing import NamedTuple
 
-from bench.circuit.schematics.components import Component
+from bench.circuit.schematics.components import SHEET_LABEL, Component
 
 PASSIVE = {"resistor": "R", "capacitor": "C", "inductor": "L"}
-ENTRANCES = ("connector", "microphone", "source")
+ENTRANCES = ("connector", "microphone", "source", "sheet label")
 _NOT_FITTED = (
     r"(?<![A-Z0-9])(?<!\d )(N\.?[CFP]\.?|N/[ACF])(?![A-Z0-9])|"  # but 100 nF is fitted
     r"(?<![A-Z0-9])(DN[PFIM]|NO[ _-]?(POP|STUFF|FIT)|DO NOT \w+|OPEN|"
@@ -38,6 +38,7 @@ class _Kind(NamedTuple):
 
 # The first that fits holds.
 _KINDS = [
+    _Kind("sheet label", SHEET_LABEL, "", [1]),
     _Kind("hardware", r".*(LOGO|FIDUCIAL|MOUNT|STAND-?OFF|FRAME)", "MH|H|FID|LOGO", range(2)),
     _Kind("microphone", _MICROPHONES, "MIC|MK", range(2, 9)),
     _Kind("source", r"V(SIN|PULSE|PWL|AC|SOURCE|EXP|TR|AM|SFFM)|BSOURCE", "", [2]),

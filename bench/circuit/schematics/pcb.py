@@ -64,7 +64,7 @@ class _Pcb:
         remarks = [*self._passed_over(), *(r for line in self._lines for r in line.remarks)]
         assumed = [net for net in self._supplies.assumed if net in nodes]
         remarks += [Remark("assumed", nodes[net], f"{volts[net]:g}V") for net in assumed]
-        remarks += self._terminals(nodes)
+        remarks += [*self._terminals(nodes), *self._copies(nodes)]
         declarations = {
             f".subckt {line.value} {' '.join(sorted(line.section.nets))}\n.ends": None
             for line in self._lines
@@ -133,10 +133,16 @@ class _Pcb:
             if net in nodes and net not in self._held
         ]
 
+    def _copies(self, nodes: dict[str, str]) -> Iterator[Remark]:
+        for name, part in self._parts.items():
+            for (number, net), count in Counter((p.number, p.net) for p in part.pins).items():
+                if count > 1 and self._kinds[part] == "amplifier" and net in nodes:
+                    yield Remark("copy", Names().new(f"{name}_{number}"), nodes[net])
+
     def _passed_over(self) -> Iterator[Remark]:
         for name, part in self._parts.items():
             what = self._kinds[part]
-            if what == "hardware" or (name in self._kept and what != "connector"):
+            if what in ("hardware", "sheet label") or (name in self._kept and what != "connector"):
                 continue
             if not is_fitted(part):
                 what = "not fitted"

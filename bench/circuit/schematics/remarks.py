@@ -11,6 +11,7 @@ Kind = Literal[
     "label",  # a part whose label is no value, or that was not recognised
     "terminal",  # a node where a signal can enter or leave, and what is there
     "header",  # a contact that is open unless something is put on a connector, and that connector
+    "copy",  # a pin that several units of a chip show, and the node that it is on
     "tolerance",  # from a part's label
     "shape",  # a symbol whose pins were found from the wires around it
 ]

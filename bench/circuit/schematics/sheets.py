@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from bench.circuit.deck import DEEPEST_NESTING, find_file
 from bench.circuit.elements import CircuitError
-from bench.circuit.schematics.components import UNNAMED, Component, Pin
+from bench.circuit.schematics.components import SHEET_LABEL, UNNAMED, Component, Pin
 from bench.circuit.schematics.wiring import Nets, Point, check_count
 
 MOST_SHEETS = 100
@@ -21,6 +21,7 @@ class Label(NamedTuple):
     at: Point
     name: str
     is_global: bool = False
+    is_port: bool = False  # a hierarchical label, which leads to the sheet above
 
 
 class Symbol(NamedTuple):
@@ -62,6 +63,7 @@ class _Project:
         self._nets = Nets()
         self._labels: list[tuple[int, str, Hashable]] = []  # a net takes the least of its labels
         self._symbols: list[tuple[str, Symbol]] = []
+        self._ports: dict[str, Point] = {}
         self._sheet_count = self._item_count = 0
 
     def add_sheet(self, place: str, chain: tuple[Path, ...]) -> None:
@@ -70,13 +72,15 @@ class _Project:
         self._item_count += sum(map(len, vars(sheet).values()))
         check_count(self._item_count)
         self._nets.add_wires(sheet.wires, [*sheet.junctions, *(e.at for e in sheet.labels)], place)
-        for at, name, is_global in sheet.labels + sheet.power_pins:
+        for at, name, is_global, _ in sheet.labels + sheet.power_pins:
             self._nets.join((place, at), (place, name))
             if is_global:
                 self._nets.join((place, at), name)
             rank = 0 if is_global else 1 + place.count("/")
             self._labels.append((rank, re.sub(r"\{slash\}|/", "_", name), (place, at)))
         self._symbols += [(place, symbol) for symbol in sheet.symbols]
+        if not place:  # a sheet that is read without its parent has its labels for connectors
+            self._ports = {label.name: label.at for label in sheet.labels if label.is_port}
         for call in sheet.calls:
             self._enter(call, place, chain)
 
@@ -94,13 +98,17 @@ class _Project:
                 replace(pin, net=names.setdefault(net, f"{UNNAMED}{len(names)}"))
                 for pin, net in zip(part.pins, nets, strict=True)
             )
-            other, units = merged.get(part.reference), {pin.unit for pin in pins} - {EVERY_UNIT}
-            if other and units and not any(pin.unit in units for pin in other.pins):
+            other = merged.get(part.reference)
+            if other and _are_other_units(pins, other.pins):
                 merged[part.reference] = replace(other, pins=other.pins + pins)
             else:  # R? and the like, before the schematic is annotated
                 merged[f"{len(merged)} " * bool(other) + part.reference] = replace(part, pins=pins)
         uses = Counter(pin.net for part in merged.values() for pin in part.pins)
-        return [_without_loose_copies(part, uses) for part in merged.values()]
+        ports = [
+            Component(name, "", SHEET_LABEL, (Pin("1", "", names[self._nets.of(("", at))]),))
+            for name, at in self._ports.items()
+        ]
+        return [*(_with_copies_wired(part, uses) for part in merged.values()), *ports]
 
     def _enter(self, call: Call, place: str, chain: tuple[Path, ...]) -> None:
         path = find_file(chain[-1].parent, call.file)
@@ -121,14 +129,17 @@ class _Project:
         self.add_sheet(inside, (*chain, path))
 
 
-def _without_loose_copies(part: Component, uses: Mapping[str, int]) -> Component:
+def _are_other_units(pins: Sequence[Pin], others: Sequence[Pin]) -> bool:
+    one, other = ({pin.unit for pin in each} - {EVERY_UNIT} for each in (pins, others))
+    return bool(one | other) and not one & other
+
+
+def _with_copies_wired(part: Component, uses: Mapping[str, int]) -> Component:
     """Every unit of a dual may show the supply pins, and wiring those of one is enough."""
-
-    def is_wired(pin: Pin) -> bool:
-        return uses[pin.net] > 1 or not pin.net.startswith(UNNAMED)
-
-    wired = {pin.number for pin in part.pins if is_wired(pin)}
-    return replace(part, pins=tuple(p for p in part.pins if is_wired(p) or p.number not in wired))
+    wired = [pin for pin in part.pins if uses[pin.net] > 1 or not pin.net.startswith(UNNAMED)]
+    nets, kept = {pin.number: pin.net for pin in wired}, {pin.net for pin in wired}
+    pins = (p if p.net in kept else replace(p, net=nets.get(p.number, p.net)) for p in part.pins)
+    return replace(part, pins=tuple(pins))
 
 
 def other_way(schematic: Path) -> str:
