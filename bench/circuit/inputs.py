@@ -164,8 +164,11 @@ class _Search:
             return Inputs(guesses[0], guesses[1:], "no source, connector or label marks the inputs")
         if self._sourced:  # they lead nowhere, which the caller can explain
             return Inputs((self._sourced[0],), [], "no signal gets from them to an amplifier")
+        # The user cannot know what a wire without a label is called.
+        nodes = ", ".join(self._live(self._free) or self._free[:_MOST_CANDIDATES])
         raise CircuitError(
             "its inputs cannot be found. Name them with --inputs, as in --inputs inp,inn"
+            + f". Among its nodes are {nodes}" * bool(nodes)
         )
 
     def _by_sources(self) -> Inputs | None:

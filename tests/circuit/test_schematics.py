@@ -232,6 +232,7 @@ def test_a_damaged_schematic_is_read_or_refused_clearly(random, name, junk):
         ("a.pdsprj", b"PK\x03\x04", "Proteus"),
         ("a.ms14", b"MSMCompressed", "Multisim"),
         ("a.kicad_pro", b"{}", "Give the schematic, the .kicad_sch"),
+        ("a.cir", b"Version 4\nSymbolType CELL\n", "an LTspice symbol"),
         ("a.pdf", b"%PDF-1.4", "a picture"),
         ("a.bin", b"\x01\x02\x03\x00\x00", "Export a SPICE netlist"),
         ("a.kicad_sch", b"(kicad_sch" + b"(a " * 60, "nested over 50 deep"),

@@ -82,3 +82,9 @@ def test_a_sheet_on_its_own_has_its_hierarchical_labels_for_connectors(draw, loc
     draft = drafting.draft_board(Path("old.sch"), Path("a.toml"))
     assert (draft.board.inputs, draft.board.nodes) == (("n1",), ["n2"])
     assert not draft.findings.questions
+
+
+def test_a_dead_end_names_a_way_out():
+    assert "Among its nodes are a, b" in drafted("R1 a b 1k\nR2 b 0 1k\nR3 a 0 1k").problem
+    stage = "V1 in 0 AC 1\nV2 vcc 0 9\nC1 in b 1u\nR1 vcc b 100k\nR2 vcc c 1k\nQ1 c b 0 npn"
+    assert any("describe the stages" in each for each in drafted(stage).findings.questions)

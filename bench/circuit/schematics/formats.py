@@ -45,7 +45,11 @@ _OTHERS = [
     (rb"\.(json|epro|eprj)$", "an EasyEDA file or other JSON", _CONVERT),
     (rb"\.fzz?$", "a Fritzing sketch", f"{_SPICE} (File > Export > SPICE Netlist)"),
     (rb"\$ \d+ [\d.e-]+ ", "a Falstad circuit", "Draw it in LTspice, or describe its stages"),
-    (rb"\.(asy|raw|plt)$", "an LTspice symbol or result", _SCHEMATIC.format(".asc")),
+    (
+        rb"\.(asy|raw|plt)$|Version \d+\s+SymbolType",
+        "an LTspice symbol or result",
+        _SCHEMATIC.format(".asc"),
+    ),
     (
         rb"%PDF|\x89PNG|\xff\xd8\xff|\.svg$",
         "a picture",

@@ -15,6 +15,9 @@ from bench.model.board import GROUND
 from bench.model.errors import InputError, suggest
 
 _MOST_RIVALS = 6
+_EARLIER = "name an earlier node with --output"
+# With no amplifier that has a model, an earlier node has no gain to test.
+_DESCRIBE = f"{_EARLIER}, or describe the stages in the file of a plain `bench init`"
 
 
 def trace(schematic: Schematic, choices: Choices, findings: Findings) -> SignalPath:
@@ -100,7 +103,7 @@ def _explain_the_end(
         if name in spoilers or not nodes:
             findings.questions.append(
                 f"The signal at {output} may depend on {what}. If it does not, add "
-                f"--set {name}=open. If it does, name an earlier node with --output."
+                f"--set {name}=open. If it does, {_EARLIER if flow.driven else _DESCRIBE}."
             )
         elif choices.output or not any(map(flow.has_signal, nodes)):
             findings.passed_over[name] = "not linear" if name in obstacles.switching else "no model"
