@@ -7,7 +7,7 @@ import pytest
 
 from bench.diagnosis.draft import board as drafting
 from tests.circuit.drawings import PARTS, kicad_5, kicad_sheet
-from tests.diagnosis.test_leftovers import HEADER, drafted
+from tests.diagnosis.test_leftovers import HEADER, OP_AMP, drafted
 
 LOW_PASS = "V1 in 0 AC 1\nR1 in out {}\nC1 out 0 {}\n"
 
@@ -88,3 +88,11 @@ def test_a_dead_end_names_a_way_out():
     assert "Among its nodes are a, b" in drafted("R1 a b 1k\nR2 b 0 1k\nR3 a 0 1k").problem
     stage = "V1 in 0 AC 1\nV2 vcc 0 9\nC1 in b 1u\nR1 vcc b 100k\nR2 vcc c 1k\nQ1 c b 0 npn"
     assert any("describe the stages" in each for each in drafted(stage).findings.questions)
+
+
+def test_a_second_ground_is_the_same_one_unless_a_battery_is_between_them():
+    chip = {"U1": ("TL072", "TL072", OP_AMP | {4: "GND2"})}
+    assert "GND2 and GND are taken as one ground, node 0." in drafted(chip).findings.remarks
+    draft = drafted(chip | {"BT1": ("6V", "Battery", {1: "GND", 2: "GND2"})})
+    assert "V_gnd2 gnd2 0 -6" in draft.board.netlist
+    assert not draft.findings.questions

@@ -64,7 +64,7 @@ class _Pcb:
         remarks = [*self._passed_over(), *(r for line in self._lines for r in line.remarks)]
         assumed = [net for net in self._supplies.assumed if net in nodes]
         remarks += [Remark("assumed", nodes[net], f"{volts[net]:g}V") for net in assumed]
-        remarks += [*self._terminals(nodes), *self._copies(nodes)]
+        remarks += [*self._terminals(nodes), *self._copies(nodes), *self._further_grounds()]
         declarations = {
             f".subckt {line.value} {' '.join(sorted(line.section.nets))}\n.ends": None
             for line in self._lines
@@ -138,6 +138,11 @@ class _Pcb:
             for (number, net), count in Counter((p.number, p.net) for p in part.pins).items():
                 if count > 1 and self._kinds[part] == "amplifier" and net in nodes:
                     yield Remark("copy", Names().new(f"{name}_{number}"), nodes[net])
+
+    def _further_grounds(self) -> list[Remark]:
+        used = {net for line in self._lines for net in line.nets}
+        labels = [*dict.fromkeys(label_of(net) for net in self._supplies.grounds if net in used)]
+        return [Remark("ground", label, labels[0]) for label in labels[1:]]
 
     def _passed_over(self) -> Iterator[Remark]:
         for name, part in self._parts.items():

@@ -12,6 +12,7 @@ Kind = Literal[
     "terminal",  # a node where a signal can enter or leave, and what is there
     "header",  # a contact that is open unless something is put on a connector, and that connector
     "copy",  # a pin that several units of a chip show, and the node that it is on
+    "ground",  # a net that is taken as one with the first ground, and that ground
     "tolerance",  # from a part's label
     "shape",  # a symbol whose pins were found from the wires around it
 ]

@@ -35,9 +35,13 @@ class Supplies:
         references = {*self._outputs_of("reference", rf"{_OUTPUT_PIN}|V?REF|V?BIAS|K|CATHODE")}
         references -= driven | powered
         grounds = [net for net, _ in uses.most_common() if re.fullmatch(_GROUND, label_of(net))]
+        # What a battery holds below a ground is a supply, even if it is called GND2.
+        cells = [(high, low) for high, low, _ in self._batteries() if {high, low} <= {*grounds}]
+        lowered = {low for _, low in cells} - {high for high, _ in cells}
+        grounds = [net for net in grounds if net not in lowered]
         grounds.sort(key=lambda net: net not in self._lows)
         named = {n for n in uses if re.fullmatch(_SUPPLY, label_of(n)) or _named_volts(n)}
-        rails = powered | (named - driven) - {*grounds}
+        rails = powered | lowered | (named - driven) - {*grounds}
         # A second ground is the same one, unless something holds it at mid-supply.
         self.grounds = grounds[:1] + [
             net
@@ -75,6 +79,13 @@ class Supplies:
             if (ohms := parse_label(part.value, "R")) is not None and ohms <= _FEED_OHM
         ]
         return [part.nets for part in [*small, *self._parts(*kinds)] if len(part.nets) == 2]
+
+    def _batteries(self) -> Iterator[tuple[str, str, float | None]]:
+        """The nets at each one's plus and minus, and its volts if it is labelled."""
+        for part in self._parts("battery"):
+            label = re.search(r"(?i)^(?:dc[= ]*)?(\d{1,2}(?:\.\d+)?) ?V?(?!\w)", part.value)
+            pins = sorted(part.pins, key=lambda pin: (pin.name != "+", pin.number))
+            yield pins[0].net, pins[1].net, float(label[1]) if label else None
 
     def _with_neighbours(self, outputs: set[str]) -> set[str]:
         """An amplifier that makes a reference often does so through a small resistor."""
@@ -115,10 +126,7 @@ class Supplies:
         # A rail behind a filter, a fuse or a diode has about the voltage of the one before it.
         feeds = self._feeds("link", "inductor", "diode")
         steps = [(one, other, 0.0) for one, other in feeds if not {one, other} & {*self.grounds}]
-        for part in self._parts("battery"):
-            label = re.search(r"(?i)^(?:dc[= ]*)?(\d{1,2}(?:\.\d+)?) ?V?(?!\w)", part.value)
-            pins = sorted(part.pins, key=lambda pin: (pin.name != "+", pin.number))
-            steps += [(pins[0].net, pins[1].net, float(label[1]))] if label else []
+        steps += [(high, low, volts) for high, low, volts in self._batteries() if volts is not None]
         for high, low, step_v in steps * 3:
             if low in self.volts and high in rails:
                 self.volts.setdefault(high, self.volts[low] + step_v)

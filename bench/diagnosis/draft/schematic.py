@@ -95,7 +95,7 @@ class Schematic:
                 elif isinstance(error, UnreadPart):
                     self._take_out(error)
         self._findings.questions += questions_on_values(self.circuit(), self._deck, self.given)
-        self._note_guessed_symbols()
+        self._note_the_readers_guesses()
 
     def spare_blanks_beside(self, flow: Flow, output: str) -> None:
         """A part of another circuit on the sheet needs no value."""
@@ -192,7 +192,10 @@ class Schematic:
                 f"±13.5 V. Give its supplies, as in {options}."
             )
 
-    def _note_guessed_symbols(self) -> None:
+    def _note_the_readers_guesses(self) -> None:
+        if grounds := remarks_in(self.netlist, "ground"):
+            names = listed([*dict.fromkeys([*grounds.values(), *grounds])])
+            self._findings.remarks.append(f"{names} are taken as one ground, node 0.")
         if shapes := remarks_in(self.netlist, "shape"):
             self._findings.remarks.append(
                 f"The symbol files of {listed([*shapes])} are missing, so their pins were taken "
