@@ -18,6 +18,7 @@ from bench.model.board import GROUND
 _PLUS = r"\w*(?<!ga)in(put)?_?(\+|p|pos|plus)|\+\w*in|(.*_)?(la|lh|le)|e\+"
 _MINUS = r"\w*(?<!ga)in(put)?_?(-|n|m|neg|minus)|-\w*in|(.*_)?(ra|rh|re)|e-"
 _SINGLE = r"(.*_)?(v|sig|audio|line)?in(put)?[lr\d]?(_.*)?|vi"
+_REFERENCE = r"(.*_)?v?(ref|com|cm|mid|half|bias)\d?"
 _WAVEFORM = r"v\S*\s+\S+\s+\S+\s.*\b(sine?|ac|pulse|pwl|exp|sffm|wavefile)\b"
 _MOST_CANDIDATES = 10
 _FAINT = 1e-2
@@ -154,7 +155,12 @@ class _Search:
         ]
         for options in filter(None, tiers):
             first, *rivals = sorted(
-                options, key=lambda each: (each not in singles, -self._stages_reached(each))
+                options,
+                key=lambda each: (
+                    each not in singles,
+                    bool(re.fullmatch(_REFERENCE, each[0])),  # it reaches every stage
+                    -self._stages_reached(each),
+                ),
             )
             first = self._with_leg(first)
             rivals += self._ahead_of(first, [*terminals, *self._live(self._loose)])

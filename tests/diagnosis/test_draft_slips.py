@@ -96,3 +96,9 @@ def test_a_second_ground_is_the_same_one_unless_a_battery_is_between_them():
     draft = drafted(chip | {"BT1": ("6V", "Battery", {1: "GND", 2: "GND2"})})
     assert "V_gnd2 gnd2 0 -6" in draft.board.netlist
     assert not draft.findings.questions
+
+
+def test_a_reference_on_a_connector_is_not_the_first_guess_at_the_input():
+    parts = {"U1": ("TL072", "TL072", OP_AMP | {3: "VCOM"}), "J3": (*HEADER, {1: "VCOM", 2: "GND"})}
+    parts |= {"R3": ("1k5", "R", {1: "N4", 2: "N5"})}
+    assert drafted(parts).board.inputs == ("j1_1",)
