@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from bench.model.mode import Mode
 from bench.readers.numbers import is_unit
+from bench.readers.quotients import quotient_in
 from bench.readers.vocabulary import (
     AMPLITUDE,
     ANGLE,
@@ -116,6 +117,7 @@ _LEAD = re.compile(r"\b(?:i{1,3}|av[rlf]|v \d)\b")
 _PART = re.compile(r"(?<![a-z])(?:(re|real)|im|imag|imaginary)(?: part)?(?![a-z])", re.IGNORECASE)
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{3})(?=[A-Z][a-z]{2})(?!V[pr])")
 _SPICE_CURRENT = re.compile(r"(?<![a-z])i[bcdegsx]?\([^()]+\)", re.IGNORECASE)
+_NO_UNITS = INPUT | OUTPUT | FILLERS | {"gain"}  # which is what (Vout/Vin) is expanded to
 _LEVELS = ("db", "dbv", "dbm", "dbu", "dbfs")
 _NOT_LEVELS = NOT_MEASURED | {"gain", "cmrr", "cmr"}
 _SPICE_VOLTAGE = re.compile(r"v\(([^()]+)\)(/v\([^()]+\))?", re.IGNORECASE)
@@ -144,7 +146,7 @@ def split_unit(text: str) -> tuple[list[str], str]:
         ]
     for inside in re.findall(r"[(\[]\s*([^\s\d()\[\]]{1,4})\s*[)\]]", text):
         # Whatever is short and in brackets is meant as a unit, known or not.
-        if not (is_unit(inside) or mode_in(inside) or inside.lower() in INPUT | OUTPUT | FILLERS):
+        if not (is_unit(inside) or mode_in(inside) or inside.lower() in _NO_UNITS):
             text, unit = text.replace(inside, " "), inside
     words = re.findall(r"[^\W_]+|[°×]", text)
     names = []
@@ -211,14 +213,27 @@ def parse_heading(text: str) -> Heading:
         heading = replace(heading, role=Role.OUTPUT)
     elif heading.role is Role.INDEX and not mode and mode_in(text.partition("/")[0]):
         heading = replace(heading, role=Role.MODE)  # DM/CM
-    return replace(heading, trial=trial[1] if trial else "")
+    return _unless_quotient(text, replace(heading, trial=trial[1] if trial else ""))
+
+
+def _unless_quotient(text: str, heading: Heading) -> Heading:
+    """Its words alone would make Vc/Vin an input, and Vout/Vmax an output."""
+    is_voltage = heading.role in (Role.INPUT, Role.OUTPUT, Role.AMPLITUDE) or heading.level_of
+    if not (is_voltage and (quotient := quotient_in(text))):
+        return heading
+    if not quotient.is_gain:
+        return Heading(Role.OTHER)
+    gain = parse_heading(text.replace(quotient.text, " gain "))
+    label = parse_heading(quotient.numerator).label
+    return replace(gain, label=label, mode=gain.mode or quotient.mode)
 
 
 def is_aside(text: str) -> bool:
     """Whether it says that its column is something else, such as an error or a resistance."""
     is_unscaled = re.search(r"(?i).%|\bdiv", text)  # and the file does not say of what
-    words = split_unit(text[:100])[0]
-    return bool(is_unscaled or _SPICE_CURRENT.search(text) or NOT_MEASURED.intersection(words))
+    is_other = _SPICE_CURRENT.search(text) or NOT_MEASURED.intersection(split_unit(text[:100])[0])
+    quotient = quotient_in(text[:100])
+    return bool(is_unscaled or is_other or (quotient and quotient.is_inverse))
 
 
 def names_time(text: str) -> bool:
