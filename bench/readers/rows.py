@@ -4,14 +4,13 @@ import cmath
 import math
 import re
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 from bench.model.mode import Mode
 from bench.model.response import Gain, wrap
 from bench.readers.cells import Amplitude, CellReader, phasor_in
 from bench.readers.grid import RELATION, Cell, Row
-from bench.readers.headings import Heading, Role, mode_in
+from bench.readers.headings import Heading, Role
 from bench.readers.lead_columns import is_bare
 from bench.readers.leads import lead_nodes
 from bench.readers.numbers import Bound, Notation, is_blank, is_overload
@@ -28,7 +27,8 @@ from bench.readers.readings import (
     level_of,
     unnamed_node,
 )
-from bench.readers.tables import Caption, Column, Table, at, is_from_instrument
+from bench.readers.row_modes import RowModes
+from bench.readers.tables import Caption, Column, Table, at
 
 _FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]")  # as on a row whose voltages are empty
 
@@ -65,16 +65,13 @@ class RowReader:
             for column in self._outputs + self._gains
             for role in (Role.INPUT, Role.PHASE, Role.POST_GAIN)
         }
-        self._is_simulation = any(
+        is_simulation = any(
             phasor_in(cell.text) is not None and "," in cell.text and not cell.is_number
             for cell in table.rows[0][1]
         )
-        readings.simulated |= self._is_simulation
-        self._default_mode: Mode | None = None
-        self._mode_above: Mode | None = None
-        # A mode that heads a block, as merged cells do, is never written twice running.
-        modes = [at(row, c.index).text for c in table.having(Role.MODE) for _, row in table.rows]
-        self._is_mode_on_each_row = any(a == b and not is_blank(a) for a, b in pairwise(modes))
+        readings.simulated |= is_simulation
+        measured = self._outputs + self._gains + self._cmrrs
+        self._modes = RowModes(table, measured, is_simulation, self._cells, choices, readings)
 
     def read(self, caption: Caption, row: Row) -> list[Found]:
         self._row, self._caption = row, caption
@@ -87,13 +84,7 @@ class RowReader:
         self._frequency_hz = self._cells.frequency_hz(self._first[Role.FREQUENCY], cell)
         if not self._frequency_hz:
             return self._leave_out(cell, "gains at 0 Hz are not analysed")
-        if mode_cell := self._filled(self._first.get(Role.MODE)):
-            self._mode_above = self._cells.mode(mode_cell)
-        elif self._mode_above:
-            if self._is_mode_on_each_row:
-                empty = at(row, self._first[Role.MODE].index)
-                raise self._cells.error(empty, "the mode is empty. Write dm or cm")
-            self._readings.notes.append(f"{self._sheet.path}: an empty mode repeats the one above.")
+        self._modes.enter(row)
         found = [each for column in self._outputs for each in self._from_volts(column)]
         stated: dict[tuple[Mode, str, str], Found] = {}
         for column in self._gains:
@@ -327,32 +318,7 @@ class RowReader:
         return " ".join(part for part in parts if part)
 
     def _mode(self, column: Column) -> Mode:
-        input_column = self._partners.get((column.index, Role.INPUT))
-        mode = column.heading.mode or self._mode_above
-        mode = mode or (input_column.heading.mode if input_column else None) or self._caption.mode
-        if not mode:
-            mode = self._default_mode = self._default_mode or self._guess_mode()
-        return mode
-
-    def _guess_mode(self) -> Mode:
-        """For rows that do not say: by the derived columns, the option, or the file's name."""
-        choices, path = self._choices, self._sheet.path
-        derived = {column.heading.mode for column in self._gains} - {None}
-        if mode := (derived.pop() if len(derived) == 1 else choices.mode):
-            return mode
-        if self._cmrrs and self._outputs:
-            return Mode.COMMON_MODE
-        is_sweep = self._is_simulation or is_from_instrument(self._sheet) or self._cmrrs
-        mode = mode_in(path.stem) or (Mode.DIFFERENTIAL if is_sweep else choices.assumed_mode)
-        if not mode:
-            raise self._cells.question(
-                self._first[Role.FREQUENCY].cell,
-                "nothing tells whether this table is differential or common mode. Give the file "
-                "as --dm FILE or --cm FILE, or add a `mode` column of dm and cm",
-                (Option("--dm", str(path)),),
-            )
-        self._readings.notes.append(mode_note(path, mode))
-        return mode
+        return self._modes.of(column, self._partners.get((column.index, Role.INPUT)), self._caption)
 
     def _filled(self, column: Column | None) -> Cell | None:
         cell = column and at(self._row, column.index)
@@ -363,7 +329,3 @@ class RowReader:
     def _leave_out(self, cell: Cell, reason: str) -> list[Found]:
         self._readings.warnings.append(f"{self._sheet.where(cell)}: left out, because {reason}.")
         return []
-
-
-def mode_note(source: object, mode: Mode) -> str:
-    return f"{source} was taken as {mode.replace('_', ' ')}. --dm and --cm state a file's mode."

@@ -25,7 +25,7 @@ from bench.readers.readings import (
     channel_label,
     name_nodes,
 )
-from bench.readers.rows import mode_note
+from bench.readers.row_modes import mode_note
 from bench.readers.sides import check_direction, sides_of
 from bench.readers.waveforms import SLOWEST_S, Waveform, time_units
 
