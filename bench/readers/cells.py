@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from bench.model.errors import InputError
 from bench.model.mode import Mode
+from bench.model.uncertain import COVERAGE_FACTOR, Uncertain, uncertain
 from bench.readers.grid import Cell, Sheet
 from bench.readers.headings import Role, mode_in
 from bench.readers.numbers import (
@@ -41,6 +42,7 @@ _PART = r"\d{1,20}(?:\.\d*)?(?:e[-+]?\d\d?)?"
 _ALGEBRAIC = re.compile(rf"(\()?-?{_PART} ?[-+] ?{_PART}[ij](?(1)\))")
 _MOST_DB = 1000
 _MOST_DECADES = 15
+_DEGREE_RAD = math.pi / 180
 _NEVER_BOUNDS = (Role.FREQUENCY, Role.INPUT, Role.POST_GAIN)
 
 
@@ -49,10 +51,29 @@ class Amplitude(NamedTuple):
     kind: str  # pp, peak or rms; empty where it is not stated
     has_unit: bool
     bound: Bound | None
+    margin_v: float = 0.0
 
     @property
     def vpp(self) -> float:
         return self.volts * TO_PEAK_TO_PEAK[self.kind or "pp"]
+
+    @property
+    def uncertain_vpp(self) -> Uncertain:
+        return self.vpp * with_margin(1, self.margin_v / self.volts)
+
+
+def with_margin(value: float, margin: float) -> Uncertain:
+    """A file's ± is taken to mean what it does in our own reports."""
+    return uncertain(value, margin / COVERAGE_FACTOR)
+
+
+def magnitude_of(number: Number) -> Uncertain:
+    """Of a gain or a CMRR. A zero says only that it is below its last digit, or its ±."""
+    if number.unit == "dB":
+        return 10 ** (with_margin(number.value, number.margin) / 20)
+    if not number.value:
+        return max(number.step / 2, number.margin)
+    return with_margin(abs(number.value), number.margin)
 
 
 def phasor_in(text: str) -> complex | None:
@@ -94,24 +115,25 @@ class CellReader:
         is_slip = number.value < 0 and not column.heading.is_negated
         if is_slip or (bound and column.heading.role is Role.INPUT):
             raise self.error(cell, f"an amplitude of {cell.text} is impossible. Correct it")
-        # A reading of zero says only that the value is below the last digit.
-        volts = (abs(number.value) or number.step / 2) * unit.scale
-        return Amplitude(volts, unit.amplitude, bool(unit.base or unit.scale != 1), bound)
+        # A reading of zero says only that the value is below the last digit, or its ±.
+        volts = (abs(number.value) or max(number.step / 2, number.margin)) * unit.scale
+        margin_v = 0 if bound else number.margin * unit.scale
+        return Amplitude(volts, unit.amplitude, bool(unit.base or unit.scale != 1), bound, margin_v)
 
     def ratio(self, column: Column, cell: Cell) -> Number:
         """A gain or a CMRR. Its unit is dB, V/V or unknown."""
         number, unit = self._read(column, cell)
         if unit.base == "dB" and abs(number.value) > _MOST_DB:
             raise self.error(cell, f"{cell.text} is impossible in dB. Correct it or its heading")
-        scale = unit.scale
-        return Number(number.value * scale, unit.base, number.step * scale, number.bound)
+        value, step, margin = (x * unit.scale for x in (number.value, number.step, number.margin))
+        return Number(value, unit.base, step, number.bound, margin)
 
-    def phase_rad(self, column: Column, cell: Cell) -> float | None:
+    def phase_rad(self, column: Column, cell: Cell) -> Uncertain | None:
         """None for a bound, which says nothing of an angle."""
         number, unit = self._read(column, cell)
         if number.bound:
             return None
-        return number.value if unit.base == "rad" else math.radians(number.value)
+        return with_margin(number.value, number.margin) * (1 if unit.base == "rad" else _DEGREE_RAD)
 
     def post_gain(self, column: Column, cell: Cell) -> float:
         number = self.ratio(column, cell)

@@ -11,7 +11,8 @@ from bench.model.errors import InputError
 from bench.model.mode import Mode
 from bench.model.response import Gain, Response
 from bench.model.uncertain import nominal
-from bench.readers.numbers import Bound
+from bench.readers.cells import magnitude_of
+from bench.readers.numbers import Bound, Number
 from bench.readers.questions import Question
 from bench.readers.readings import Claim, Reading, Readings, in_stage_order
 
@@ -108,7 +109,7 @@ def _agrees(claim: Claim, ratio: _Ratio) -> bool:
     step = claim.step
     while claim.value % (10 * step) == 0 and 100 * step <= abs(claim.value) and step >= 1:
         step *= 10  # 16000 may have been rounded
-    slack = max(0.501 * step, 5e-5 * abs(claim.value), 1e-5 * (claim.unit == "dB"))
+    slack = max(0.501 * step, claim.margin, 5e-5 * abs(claim.value), 1e-5 * (claim.unit == "dB"))
 
     def gap(claimed: float, least: float, most: float) -> float:
         too_low = 0 if claim.bound == "lower" else least - claimed
@@ -126,7 +127,7 @@ def _common_mode_from(claim: Claim, differential: float) -> Reading:
             f"{claim.where}: {claim.text} could be a ratio or in dB. "
             "Add --unit cmrr=dB or --unit cmrr=V/V."
         )
-    ratio = 10 ** (claim.value / 20) if claim.unit == "dB" else claim.value
+    ratio = magnitude_of(Number(claim.value, claim.unit, claim.step, margin=claim.margin))
     # The less the rejection, the more the common-mode gain.
     gain = Gain(differential / ratio, is_bound=bool(claim.bound), is_floor=claim.bound == "upper")
     return Reading(Mode.COMMON_MODE, claim.node, claim.frequency_hz, gain, claim.trial)

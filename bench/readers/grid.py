@@ -14,6 +14,7 @@ from typing import NamedTuple
 from bench.config.text import open_text
 from bench.model.errors import InputError
 from bench.readers.header_lines import names_on, numbered_names
+from bench.readers.margins import PLUS_MINUS, split_margin
 from bench.readers.workbooks import Values, is_workbook, kind_of, values_by_sheet
 
 MOST_ROWS = 100_000
@@ -34,11 +35,12 @@ _TWO_NUMBERS = re.compile(r"[-+]?[\d.]+\s+(?:[-+]?\d|[a-z]+\s+\d)", re.IGNORECAS
 _TWO_FRACTIONS = re.compile(  # Blanks and tabs both part columns. 1 000 is one number.
     r"[-+]?(?:\d+\.\d\S*|\d{4,}) +[-+]?\d|[-+]?\d+ +(?:\d\d?|\d{4,})(?!\d)"
 )
-# A word, with the bound's sign before it and the unit that follows it.
+_WORD = r"\S+(?: ?[(\[][^\d)\]]*[)\]]| [kmMuμµn]?(?:V|Hz|dB)(?:pp|rms|pk)?(?!\S))?"
+# A word, with the bound's sign before it, and the unit and the ± that follow it.
 _SPACED_CELL = re.compile(
-    rf'"[^"]*"|(?:{RELATION} (?=[-+.]?\d))?'
-    r"\S+(?: ?[(\[][^\d)\]]*[)\]]| [kmMuμµn]?(?:V|Hz|dB)(?:pp|rms|pk)?(?!\S))?"
+    rf'"[^"]*"|(?:{RELATION} (?=[-+.]?\d))?{_WORD}(?: {PLUS_MINUS} ?(?=[.,]?\d){_WORD}(?: %)?)?'
 )
+_PADDED_MARGIN = re.compile(rf" *({PLUS_MINUS}) *(?=[.,]?\d)")
 # What a Python script writes of the bytes that it read from a port, or of a list of numbers.
 _PRINTED = re.compile(r"(?:b'(.+?)(?:\\r)?(?:\\n)?'|\[([-+\d.e, ]+)\])\s*")
 _LOOK_ALIKES = str.maketrans(
@@ -144,7 +146,11 @@ def _text_sheet(path: Path, rows: list[Row], delimiter: str) -> Sheet:
 def _count_of_numbers(row: Row) -> int:
     """Zero for a row that holds anything else."""
     texts = [cell.text for cell in row if cell.text]
-    return len(texts) if all(map(_NUMBER_LIKE.fullmatch, texts)) else 0
+    return len(texts) if all(map(_is_number_like, texts)) else 0
+
+
+def _is_number_like(text: str) -> bool:
+    return bool(_NUMBER_LIKE.fullmatch(split_margin(text).value))
 
 
 def _lines(path: Path) -> Iterator[str]:
@@ -185,6 +191,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == "&":  # LaTeX
         line = re.sub(r"\\\\|\\(?:hline|\w+rule|num)|[${}]", "", line)
     if delimiter == SPACES:
+        line = _PADDED_MARGIN.sub(r" \1 ", line)
         is_aligned_text = "  " in line.strip() and not re.search(r"(^|\s)[-+]?\d\S* [-+\d]", line)
         return (
             re.split(r"\s{2,}|\t", line.strip()) if is_aligned_text else _SPACED_CELL.findall(line)
@@ -201,7 +208,7 @@ def _find_delimiter(lines: list[str]) -> str:
         cells = [clean(cell) for cell in _cells(line, delimiter)]
         return (
             len(cells) > 1
-            and any(_NUMBER_LIKE.fullmatch(cell) for cell in cells)
+            and any(map(_is_number_like, cells))
             and not (
                 delimiter == "," and any(_TWO_NUMBERS.match(c) and ":" not in c for c in cells)
             )

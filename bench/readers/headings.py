@@ -6,6 +6,7 @@ from enum import Enum, auto
 from functools import lru_cache
 
 from bench.model.mode import Mode
+from bench.readers.margins import heads_margins, without_margin
 from bench.readers.numbers import is_unit
 from bench.readers.quotients import quotient_in
 from bench.readers.vocabulary import (
@@ -166,8 +167,9 @@ def split_unit(text: str) -> tuple[list[str], str]:
 
 @lru_cache(maxsize=1024)
 def parse_heading(text: str) -> Heading:
-    if len(text) > 100 or _SPICE_CURRENT.search(text):
+    if len(text) > 100 or _SPICE_CURRENT.search(text) or heads_margins(text):
         return Heading(Role.OTHER)
+    text = without_margin(text)
     if _LOG_FREQUENCY.search(text):
         plain = parse_heading(_LOG_FREQUENCY.sub(" ", text).strip())
         if plain.role is Role.FREQUENCY:
@@ -230,9 +232,12 @@ def _unless_quotient(text: str, heading: Heading) -> Heading:
 
 def is_aside(text: str) -> bool:
     """Whether it says that its column is something else, such as an error or a resistance."""
+    if heads_margins(text := text[:100]):
+        return True
+    text = without_margin(text)
     is_unscaled = re.search(r"(?i).%|\bdiv", text)  # and the file does not say of what
-    is_other = _SPICE_CURRENT.search(text) or NOT_MEASURED.intersection(split_unit(text[:100])[0])
-    quotient = quotient_in(text[:100])
+    is_other = _SPICE_CURRENT.search(text) or NOT_MEASURED.intersection(split_unit(text)[0])
+    quotient = quotient_in(text)
     return bool(is_unscaled or is_other or (quotient and quotient.is_inverse))
 
 

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from bench.readers.grid import BELOW, RELATION, Cell
+from bench.readers.margins import split_margin
 from bench.readers.vocabulary import CYRILLIC_UNITS
 
 Bound = Literal["lower", "upper"]
@@ -69,6 +70,7 @@ class Number(NamedTuple):
     unit: str
     step: float  # the worth of its last digit
     bound: Bound | None = None  # <1 mV is an upper bound
+    margin: float = 0.0  # what follows its ±, in the same unit
 
 
 def is_blank(text: str) -> bool:
@@ -80,6 +82,11 @@ def is_overload(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
+    value, margin = split_margin(text)
+    return _is_bare_number(value) and (not margin or _is_bare_number(margin.rstrip("\\% ")))
+
+
+def _is_bare_number(text: str) -> bool:
     match = _NUMBER.fullmatch(text)
     return bool(match and (is_unit(match["unit"]) or _PREFIX_AS_POINT.fullmatch(text)))
 
@@ -115,6 +122,19 @@ def _bound(relation: str) -> Bound | None:
     return "upper" if set(relation) & set(BELOW) else "lower"
 
 
+def _with_margin(number: Number, margin: Number, text: str) -> Number:
+    """In 1.0 ± 0.1 mV the unit is of both. In 1.0 V ± 20 mV each has its own."""
+    own, other = parse_unit(number.unit), parse_unit(margin.unit)
+    if margin.unit and not number.unit:
+        # Under a heading in volts, 1.5 ± 20 mV may well be 1.5 V.
+        if other.base == "V" and other.scale != 1 and margin.value > abs(number.value) > 0:
+            raise ValueError(f"the unit of {text!r} may be that of its ± alone. Give each a unit")
+        return number._replace(unit=margin.unit, margin=margin.value)
+    if other.base and own.base != other.base:
+        raise ValueError(f"{text!r} has its ± in another kind of unit. Give both the same, or %")
+    return number._replace(margin=margin.value * (other.scale / own.scale if margin.unit else 1))
+
+
 @lru_cache(maxsize=256)
 def _match_unit(text: str) -> re.Match[str] | None:
     text = re.sub("(?i)rad/s(ec)?", "radps", CYRILLIC_UNITS.get(text, text))
@@ -136,8 +156,8 @@ class Notation:
         if stated:
             return cls(_MARKS[stated], is_stated=True)
         seen = set()
-        for cell in cells:
-            match = None if cell.is_number else _NUMBER.fullmatch(cell.text)
+        for text in (part for c in cells if not c.is_number for part in split_margin(c.text)):
+            match = _NUMBER.fullmatch(text) if text else None
             if match and is_unit(match["unit"]):
                 digits = match["digits"]
                 marks = re.findall("[.,]", digits)
@@ -148,10 +168,24 @@ class Notation:
         return cls(None, has_semicolons=delimiter == ";", is_mixed=bool(seen))
 
     def read(self, cell: Cell) -> Number:
+        value_text, margin_text = parts = split_margin(cell.text)
+        if not (margin_text and is_number(cell.text)):
+            return self._read_bare(cell)
+        if parts.may_share_exponent:
+            raise ValueError(f"the exponent of {cell.text!r} may be of both parts. Give each one")
+        number = self._read_bare(cell._replace(text=value_text))
+        margin = self._read_bare(cell._replace(text=margin_text.rstrip("\\% ")))
+        if number.bound:
+            raise ValueError(f"{cell.text!r} is a bound with a ±. Write one or the other")
+        if margin_text.endswith("%"):
+            return number._replace(margin=abs(number.value) * margin.value / 100)
+        return _with_margin(number, margin, cell.text)
+
+    def _read_bare(self, cell: Cell) -> Number:
         text = cell.text
         if swapped := _PREFIX_AS_POINT.fullmatch(text):
             whole, prefix, fraction, rest = swapped.groups()
-            return self.read(
+            return self._read_bare(
                 cell._replace(text=f"{whole}.{fraction}{prefix}{rest}", is_number=True)
             )
         match = _NUMBER.fullmatch(text)

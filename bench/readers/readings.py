@@ -71,6 +71,7 @@ class Claim(NamedTuple):
     step: float
     unit: str  # dB, V/V, or empty where the file does not say
     bound: Bound | None
+    margin: float = 0.0
     dispute: str = ""  # what to ask if it disagrees with readings that are no surer than itself
 
 

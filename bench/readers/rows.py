@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bench.model.mode import Mode
 from bench.model.response import Gain, wrap
-from bench.readers.cells import Amplitude, CellReader, phasor_in
+from bench.readers.cells import Amplitude, CellReader, magnitude_of, phasor_in
 from bench.readers.grid import RELATION, Cell, Row
 from bench.readers.headings import Heading, Role
 from bench.readers.lead_columns import is_bare
@@ -165,9 +165,8 @@ class RowReader:
                 f"Add --unit {side}=Vpp, Vrms or Vpk",
                 *((Option("--unit", f"{side}=V{kind}"),) for kind in ("pp", "rms", "pk")),
             )
-        gain = self._bounded(
-            Gain(output.vpp / fed.vpp, input_vpp=fed.vpp), output.bound, mode, cell
-        )
+        gain = Gain(output.uncertain_vpp / fed.uncertain_vpp, input_vpp=fed.vpp)
+        gain = self._bounded(gain, output.bound, mode, cell)
         sides = ((input_column, fed), (column, output))
         unitless = tuple(side for side, amplitude in sides if side and not amplitude.has_unit)
         return [Found(self._reading(column, mode, gain), unitless)]
@@ -214,8 +213,7 @@ class RowReader:
                 f"{cell.text} could be in dB or inverted. Add --unit gain=dB or gain=V/V",
                 *((Option("--unit", f"gain={unit}"),) for unit in ("dB", "V/V")),
             )
-        is_db = number.unit == "dB"
-        magnitude = 10 ** (number.value / 20) if is_db else abs(number.value) or number.step / 2
+        is_db, magnitude = number.unit == "dB", magnitude_of(number)
         input_column = self._partners[column.index, Role.INPUT]
         input_cell = self._filled(input_column)
         fed = input_column and input_cell and self._cells.amplitude(input_column, input_cell)
@@ -287,10 +285,11 @@ class RowReader:
         return Reading(mode, self._node(column), self._frequency_hz, gain, self._trial(column))
 
     def _claim(self, column: Column, cell: Cell, mode: Mode | None) -> Claim:
-        value, unit, step, bound = self._cells.ratio(column, cell)
+        value, unit, step, bound, margin = self._cells.ratio(column, cell)
         where, text = self._sheet.where(cell), f"{column.cell.text} of {cell.text}"
         node, trial = self._node(column), self._trial(column)
-        return Claim(where, text, mode, node, self._frequency_hz, trial, value, step, unit, bound)
+        place = (mode, node, self._frequency_hz, trial)
+        return Claim(where, text, *place, value, step, unit, bound, margin)
 
     def _post_gain(self, column: Column) -> float:
         if post := self._partners[column.index, Role.POST_GAIN]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import permutations
 
 from bench.model.errors import InputError
+from bench.model.uncertain import standard
 from bench.readers.cells import CellReader
 from bench.readers.columns import MEASURED, arrange, what_was_taken
 from bench.readers.grid import Sheet
@@ -83,6 +84,11 @@ def read_sweeps(sheets: list[Sheet], choices: Choices, readings: Readings) -> No
     unitless = (Unitless(sheet, e.unitless, e.reading) for sheet, e in kept if e.unitless)
     check_unitless(unitless, choices, readings)
     readings.gains += [each.reading for _, each in kept]
+    if any(standard(each.reading.gain.magnitude) for _, each in kept):
+        readings.notes.append(
+            f"{path}: each ± in it was taken as an uncertainty at k = 2, independent of the "
+            "others. If they are standard deviations, double each ± that comes from them."
+        )
 
 
 def _with_frequencies(table: Table, readings: Readings) -> Table:

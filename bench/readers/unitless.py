@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from bench.model.mode import Mode
+from bench.model.uncertain import nominal
 from bench.readers.grid import Sheet
 from bench.readers.headings import Role
 from bench.readers.questions import Option, Question
@@ -32,8 +33,10 @@ def check_unitless(found: Iterable[Unitless], choices: Choices, readings: Readin
         curves[each.reading.mode, each.reading.node].append(each)
     has_common_mode = any(mode == Mode.COMMON_MODE for mode, _ in curves)
     for (mode, node), curve in curves.items():
-        sheet, columns, reading = max(curve, key=lambda each: each.reading.gain.magnitude)
-        column, peak = columns[0], reading.gain.magnitude
+        sizes = [nominal(each.reading.gain.magnitude) for each in curve]
+        peak = max(sizes)
+        sheet, columns, _ = curve[sizes.index(peak)]
+        column = columns[0]
         is_gain = column.heading.role is Role.GAIN
         low, high = _plausible(mode, node, choices)
         fits = low <= peak <= high
@@ -54,7 +57,7 @@ def check_unitless(found: Iterable[Unitless], choices: Choices, readings: Readin
             cause = f"{start} in {unit} it gives an implausible gain of {peak:.4g}."
             raise Question(f"{cause} {fix}", *answers)
         # A ratio sinks towards 0 in the stop band, where dB would turn negative.
-        sinks = sum(each.reading.gain.magnitude < 1 for each in curve) > 1
+        sinks = sum(size < 1 for size in sizes) > 1
         least_db = max(20 * math.log10(low or 1), _LEAST_TELLING_DB)
         fits_in_db = mode == Mode.DIFFERENTIAL and least_db < peak < 20 * math.log10(high)
         if is_gain and fits_in_db and not sinks:
