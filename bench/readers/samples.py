@@ -74,7 +74,7 @@ def read_samples(path: Path, decimal: Decimal | None) -> Samples:
     indices, first = _find_numbers(head)
     above = head.rows[:first]
     samples = Samples(_headings(head, indices, first), [], numbers=[n + 1 for n in indices])
-    _read_settings(above, samples)
+    read_settings(above, samples)
     cells = (cell for row in head.rows[first:] for cell in row)
     notation = Notation.of(cells, head.delimiter, decimal)
     line = head.rows[first][0].row
@@ -176,7 +176,7 @@ def _headings(head: Sheet, indices: list[int], first: int) -> list[str]:
     return [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=True)]
 
 
-def _read_settings(above: list[Row], samples: Samples) -> None:
+def read_settings(above: list[Row], samples: Samples) -> None:
     text = "\n".join(" ".join(cell.text for cell in row) for row in above)
     found = {
         key: float(match["number"].replace(",", "."))

@@ -129,6 +129,11 @@ def test_a_long_log_on_one_line(separator):
     assert read_waveform(path, 250).channels["CH1"].tolist() == [512, -3.5] * 20_000
 
 
+def test_a_log_on_one_line_under_a_title_and_its_rate():
+    waveform = read_waveform(saved("Lead II\nFs: 250\n12,3\n" + "512,-3," * 100))
+    assert (waveform.interval_s, waveform.channels["CH1"].tolist()) == (0.004, [512, -3] * 100)
+
+
 def test_a_garbled_line_in_a_long_log_keeps_its_place():
     waveform = read_waveform(saved("1\n" * 300 + "!\n" + "3\n" * 300), 250)
     assert waveform.channels["CH1"][299:302].tolist() == [1, 2, 3]

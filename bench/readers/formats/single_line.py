@@ -1,22 +1,32 @@
 """A log whose samples all stand on one line, as a loop of `print` calls leaves them."""
 
 import re
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from bench.config.text import open_text
 from bench.model.errors import InputError
-from bench.readers.samples import MOST_CHANNELS, Samples
+from bench.readers.grid import Cell
+from bench.readers.samples import MOST_CHANNELS, Samples, read_settings
 
 _LARGEST_BYTES = 50_000_000
 _MOST_LINES = 8
+_MOST_TITLES = 20
+_LONGEST_TITLE = 2 * MOST_CHANNELS  # characters, which no line of samples is as short as
 _NUMBERS_ALONE = re.compile(r"\[?[-+\d.eE,;\t ]+\]?")
 
 
 def is_single_line(start: str) -> bool:
-    first = start.lstrip().splitlines()[0] if start.strip() else ""
+    lines = [line.strip() for line in start.splitlines() if line.strip()]
+    first = next(iter(lines[len(_titles(lines)) :]), "")
     return bool(_NUMBERS_ALONE.fullmatch(first)) and len(_split(first)) > MOST_CHANNELS
+
+
+def _titles(lines: list[str]) -> list[str]:
+    """The short lines at the start. A wide table's header is too long to be among them."""
+    return list(takewhile(lambda line: len(line) <= _LONGEST_TITLE, lines[:_MOST_TITLES]))
 
 
 def read_single_line(path: Path) -> Samples:
@@ -27,7 +37,9 @@ def read_single_line(path: Path) -> Samples:
             "Save it with one sample on each line."
         )
     with open_text(path) as file:
-        lines = [line for line in file if line.strip()]
+        lines = [line.strip() for line in file if line.strip()]
+    titles = _titles(lines)
+    lines = lines[len(titles) :]
     rows = [_split(line) for line in lines[: _MOST_LINES + 1]]
     if len(rows) > _MOST_LINES or len({len(row) for row in rows}) > 1:
         raise InputError(
@@ -35,9 +47,15 @@ def read_single_line(path: Path) -> Samples:
             "in a column, with one sample on each line."
         )
     try:
-        return Samples([""] * len(rows), [np.array(row, np.float64) for row in rows])
+        samples = Samples([""] * len(rows), [np.array(row, np.float64) for row in rows])
     except ValueError as error:
         raise InputError(f"{path} has a sample that is no number ({error}). Correct it.") from None
+    if titles:
+        read_settings([[Cell(title, n, 1)] for n, title in enumerate(titles, start=1)], samples)
+        samples.notes.append(
+            f"{path}: the {len(titles)} short line(s) at its start hold no samples."
+        )
+    return samples
 
 
 def _split(line: str) -> list[str]:
