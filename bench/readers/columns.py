@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from bench.model.board import STIMULUS
+from bench.readers.amplitudes import settled_amplitude
 from bench.readers.cells import CellReader, phasor_in
 from bench.readers.derived import with_derived
 from bench.readers.headings import Role, is_aside, mode_in, says_output, split_unit
@@ -25,7 +26,6 @@ from bench.readers.readings import (
 from bench.readers.reference import with_reference
 from bench.readers.stage_names import of_a_stage
 from bench.readers.tables import Column, Table, at
-from bench.readers.vocabulary import AMPLITUDE
 
 MEASURED = (Role.OUTPUT, Role.GAIN, Role.CMRR)
 _NODE_VOLTAGE = re.compile(r"(?i)^(?:\(?db\()?v(?:db)?\((?![mμuk]?v(?:pp|rms|pk)?\))")
@@ -39,7 +39,9 @@ def arrange(table: Table, cells: CellReader, choices: Choices, readings: Reading
     table = replace(table, columns=[of_a_stage(c, choices.board) for c in table.columns])
     table = with_derived(table, cells)
     table = table if choices.board else with_chest_leads(table)
-    table = replace(table, columns=[_amplitude(table, c, cells, choices) for c in table.columns])
+    table = replace(
+        table, columns=[settled_amplitude(table, c, cells, choices) for c in table.columns]
+    )
     table = replace(table, columns=[_settled(table, c, choices) for c in table.columns])
     table = with_bare_gains(table, cells, choices)
     table = replace(table, columns=[_unless_redundant(table, c) for c in table.columns])
@@ -140,32 +142,6 @@ def _unless_of_circuits(table: Table, column: Column) -> Column:
     if has_modes or not texts or re.search("(?i)mode|[dc]m", column.cell.text):
         return column
     return replace(column, heading=replace(column.heading, role=Role.TRIAL))
-
-
-def _amplitude(table: Table, column: Column, cells: CellReader, choices: Choices) -> Column:
-    """Without a unit, `Amplitude` is said of a gain as often as of a voltage."""
-    heading = column.heading
-    if (
-        heading.role is not Role.AMPLITUDE
-        or heading.unit
-        or not AMPLITUDE & {*_words(column.cell.text).split()}
-    ):
-        return column
-    numbers = cells.numbers(at(row, column.index) for _, row in table.rows)
-    if column.cell.meaning or "output" in choices.units or any(number.unit for number in numbers):
-        return column
-    if any(number.value < 0 for number in numbers):
-        return replace(column, heading=replace(heading, role=Role.GAIN))
-    if table.having(Role.INPUT):
-        number = column.cell.column
-        raise cells.question(
-            column.cell,
-            f"{column.cell.text!r} could be the output or the gain. Say which, with --column "
-            f"output={number} or --column gain={number}",
-            cells.mapped("output", column),
-            cells.mapped("gain", column),
-        )
-    return column
 
 
 def _unless_displaced(table: Table, column: Column) -> Column:

@@ -61,6 +61,7 @@ def header_above_numbers(sheet: Sheet) -> Row:
     filled = [cell for cell in above[-1] if cell.text]
     # Blanks part the words of a heading too, and then nothing tells which stands over what.
     fits = len(above[-1]) == width if sheet.delimiter == SPACES else len(filled) > 1
+    fits |= width == len(above[-1]) == 2 and not above[-1][0].text  # pandas' index has no heading
     return above[-1] if fits and not any(is_number(cell.text) for cell in filled) else []
 
 

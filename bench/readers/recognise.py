@@ -40,6 +40,8 @@ from bench.store.folders import RECORD_NAME
 
 MOST_FILES = 2000
 _LARGEST_RECORD_BYTES = 200_000_000
+_LARGEST_TYPED_BYTES = 1_000_000
+_FEWEST_TYPED_ROWS = 3
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", *formats.SUFFIXES}
 
 
@@ -54,7 +56,11 @@ def read_source(path: Path, choices: Choices, readings: Readings) -> None:
 
 
 def _read_alone(path: Path, choices: Choices, readings: Readings) -> None:
-    if waveform := _read_file(path, choices, readings):
+    try:
+        waveform = _read_file(path, choices, readings)
+    except NoMeasurementError as error:
+        raise _as_short_table(path, choices) or error from None
+    if waveform:
         _read_capture(waveform, path, choices, readings)
     # Before other files are read, a copy shows whether this one's columns dispute each other.
     if any(claim.dispute for claim in readings.claims):
@@ -88,6 +94,27 @@ def _read_file(path: Path, choices: Choices, readings: Readings) -> Waveform | N
         return read_waveform(path, choices.rate_hz, choices.decimal, choices.columns)
     except UnknownLayoutError as error:
         raise _neither(path, error) from None
+    except (Question, NoMeasurementError):
+        raise
+    except InputError as error:
+        if as_table := _as_short_table(path, choices):
+            raise Question(f"{as_table} If it is a waveform: {error}") from None
+        raise
+
+
+def _as_short_table(path: Path, choices: Choices) -> InputError | None:
+    """A few typed rows are seldom a waveform, so what they lack as one is not the true cause."""
+    is_timed = choices.rate_hz or any(names_time(meaning) for meaning, _ in choices.columns)
+    if is_timed or formats.reader_of(path) or path.stat().st_size > _LARGEST_TYPED_BYTES:
+        return None
+    found = survey_of(path)
+    if not found or len(found.sheet.rows) >= LONGEST_TYPED_ROWS or len(found.series) < 2:
+        return None
+    header = header_above_numbers(found.sheet)
+    common_rows = found.series[0].rows & found.series[1].rows
+    if len(common_rows) < _FEWEST_TYPED_ROWS or any(names_time(cell.text) for cell in header[:1]):
+        return None
+    return not_understood(found.sheet, header)
 
 
 def _tables_in(path: Path, choices: Choices) -> list[Sheet]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from bench.readers.amplitudes import STEADY
 from bench.readers.cells import CellReader, phasor_in
 from bench.readers.grid import Cell, Sheet
 from bench.readers.headings import Heading, Role, is_aside, names_time, split_unit
@@ -22,7 +23,6 @@ _FEWEST_ROWS = 3  # to tell a column by its numbers
 _MOST_DB = 400
 _RADIANS_AT_MOST = 3.3
 _WIDE = 8.0  # a sweep's highest frequency over its lowest
-_STEADY = 2.0  # an input's largest reading over its smallest
 _SIZES = (Role.OUTPUT, Role.AMPLITUDE, Role.GAIN)
 _UNITS = {  # the first is assumed where a heading gives none
     "frequency": ("Hz",),
@@ -78,6 +78,8 @@ class Survey:
     def readings(self) -> list[Answer]:
         """The ways to read it as a table against frequency: by its headings, else its numbers."""
         if not (frequency := self.frequency()) or len(frequency.values) < _FEWEST_ROWS:
+            return []
+        if _is_voltage(frequency):  # the level was swept, and not the frequency
             return []
         rest = [s for s in self.series if s.values != frequency.values and _may_be_used(s)]
         rest = [each for each in rest if each.rows & frequency.rows]
@@ -220,9 +222,12 @@ def _sizes(rest: list[Series]) -> Iterator[list[tuple[str, Series]]]:
     others.sort(key=lambda each: (each.heading.role not in _SIZES, _turns(each)))
     volts = [each for each in others if min(each.values) >= 0]
     if not inputs:  # the input stays much the same, and is the steadier of two
-        steady = [s for s in rest[:3] if s not in gains and 0 < _spread(s) < _STEADY]
+        steady = [s for s in rest[:3] if s not in gains and 0 < _spread(s) < STEADY]
         steady = [s for s in steady if s is rest[0] or _spread(s) < 1.1]
         inputs = sorted(steady, key=_spread)[:1]
+        pair = [each for each in volts if _is_in_volts(each)]
+        if not inputs and len(pair) == 2:  # a loaded generator sags, so either may be the input
+            inputs = sorted(pair, key=_spread)
     for fed in inputs[:2]:
         for output in [each for each in volts if each is not fed][:2]:
             yield [("input", fed), ("output", output)]
@@ -233,6 +238,9 @@ def _sizes(rest: list[Series]) -> Iterator[list[tuple[str, Series]]]:
     is_pair = any(each is not fed for fed in inputs for each in volts)
     is_sure = is_pair and (len(rest) > 2 or all(s.cell.text or _spread(s) < 1.1 for s in inputs))
     for gain in gains[:3] or [each for each in others[:1] if not (_is_in_volts(each) or is_sure)]:
+        if gain.base == "V/V" and min(gain.values) < 0 <= max(gain.values):
+            yield [("gain (dB)", gain)]  # whatever its heading says: no ratio changes its sign
+            continue
         if gain.base in _UNITS["gain"]:
             yield [("gain", gain)]
             continue
@@ -248,6 +256,11 @@ def _turns(series: Series) -> bool:
     """From one right angle to another, as a phase does."""
     first, last = series.values[0], series.values[-1]
     return abs(last - first) > 80 and all(abs((end + 45) % 90 - 45) < 3 for end in (first, last))
+
+
+def _is_voltage(series: Series) -> bool:
+    is_side = series.heading.role in (Role.INPUT, Role.OUTPUT)
+    return series.base == "V" or (is_side and series.cell.text[0] in "UVuv")
 
 
 def _is_in_volts(series: Series) -> bool:

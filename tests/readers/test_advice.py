@@ -164,3 +164,44 @@ def test_a_unit_in_a_remark_above_the_header_is_asked_about():
     first, _ = commands_in(refusal(saved(f"# all frequencies in kHz\n{rows}")))
     assert_is_low_pass(followed(first), has_phase=False)
     assert analysed(dm=saved(f"# corner at 2 kHz\n{rows}")).points[0].frequency_hz == 0.001
+
+
+SAGGING_V = np.array([0.2, 0.2, 0.2, 0.1, 0.05])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "f/Hz,U_C/V,U_B/V\n" + lines("{},{},{}", LOW_PASS_HZ, SIZE * SAGGING_V, SAGGING_V),
+        "f/Hz,Ua/V,v\n" + lines("{},{},{}", LOW_PASS_HZ, SIZE / 10, SIZE),
+    ],
+)
+def test_an_input_need_not_be_steady_and_a_bare_v_need_not_be_the_input(text):
+    commands = commands_in(refusal(None, dm=saved(text)))
+    assert_is_low_pass(followed(commands[0]), has_phase=False)
+
+
+def test_a_bare_v_that_is_the_quotient_of_two_columns_is_asked_about():
+    text = "f/Hz,U_C/V,U_B/V,v\n10,1.5,0.5,3.0\n100,1.4,0.5,2.8\n1000,1.1,0.5,2.2\n"
+    assert "could be the gain or the input" in refusal(None, dm=saved(text))
+
+
+def test_no_command_takes_a_swept_level_for_the_frequency():
+    assert not commands_in(refusal(saved("U in,U out\n10,1.1\n20,2.2\n50,5.4\n100,9.9\n")))
+
+
+def test_a_ratio_with_both_signs_is_offered_in_decibels():
+    text = "f (Hz),in,out,ratio\n" + lines("{},1,{},{}", LOW_PASS_HZ, SIZE, DB)
+    assert "gain (dB)=4" in refusal(None, dm=saved(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("R,U\n5,1\n3,2\n9,3\nsecond try\nR,U\n5,1\n3,2\n", "no heading names a frequency"),
+        ("5 1\n3 2\n9 3\n" + "the fit\nwent well\nwe think\nso far\nend\n", "has no header"),
+        (",Level\n0,7\n1,8\n2,7\n3,9\n", "2  Level"),
+    ],
+)
+def test_a_short_table_is_not_blamed_for_being_a_bad_waveform(text, cause):
+    assert cause in refusal(saved(text))
