@@ -281,14 +281,14 @@ def _corrected(tones: list[Tone], errors: list[ProbeError] | None) -> list[Tone]
 
 
 def _transient_from_phase_s(gains: dict[float, Gain], designed_s: list[float]) -> float | None:
-    """A high-pass's time constant, where the phase shows that it is somewhat off the design's."""
+    """A high-pass's time constant, where the phase shows that it is off the design's."""
     if len(designed_s) != 1:
         return None
     corner_hz = sum_from_phase_hz(gains, math.inf)
     if corner_hz is None or standard(corner_hz) > 0.05 * nominal(corner_hz):
         return None
     transient_s = 1 / (2 * math.pi * nominal(corner_hz))
-    return transient_s if 0.1 < abs(math.log(transient_s / designed_s[0])) < 1.5 else None
+    return transient_s if 0.1 < abs(math.log(transient_s / designed_s[0])) < 3 else None
 
 
 def _is_no_worse(fit: Fit, rival: Fit) -> bool:

@@ -265,6 +265,11 @@ class Session:
                 "The gains so far are unlike the design's, and the run ended before a stuck relay "
                 "could be ruled out. They are left out; the raw captures are saved."
             )
+        elif doubts := [each for each in results.bench_suspects if "supply" not in each.parts]:
+            results.discard()  # only a FAIL lists its suspects beside such gains
+            results.warnings.append(
+                f"{doubts[0].explanation} These gains are left out; the raw captures are saved."
+            )
 
     def _is_switched(self, plan: Plan) -> bool:
         return Mode.COMMON_MODE in plan.modes and self.station.fixture.has_relays

@@ -33,9 +33,9 @@ def bench_suspects(response: Response, design: Design, station: Station) -> Iter
         is_bad_too = bool(first) and first <= {*off} and not right  # in a later stage
         if off and (len(off) == len(shares) or is_bad_too):
             what = "Every gain" if len(off) == len(shares) else f"The gain of {', '.join(off)}"
-            divider = station.fixture.divider
+            divider, probes = station.fixture.divider, {channels[n] for n in off if n in channels}
             yield Suspect(
-                parts=("divider",),
+                parts=("divider", *(f"probe {n}" for n in probes if len(probes) == 1)),
                 explanation=f"{what} is {words} the design's, as if the divider were "
                 f"{divider / factor:g}:1 and not {divider:g}:1. Check fixture.divider in the "
                 "station file, and the probes' 1x/10x switches against scope.probes."

@@ -183,6 +183,16 @@ def test_miswiring_is_named_on_a_bad_board_too(fault, cause):
     assert cause in (record.error or record.suspects[0].explanation)
 
 
+def test_a_run_that_ends_early_keeps_no_gains_that_a_wrong_divider_would_give():
+    def stops_early(run):
+        run.sweep("differential", frequencies_hz=[10])
+        raise RuntimeError("a slip in the script")
+
+    record = suffer(("divider_too_weak",), procedure=stops_early)[0]
+    assert (record.verdict, record.points) == ("ERROR", ())
+    assert any("as if the divider were 100:1" in warning for warning in record.warnings)
+
+
 def test_a_dead_last_stage_fails_with_a_word_on_its_probe():
     record = suffer(faults=["U5=dead"])[0]
     assert record.verdict == "FAIL"
