@@ -13,6 +13,7 @@ _LEAST_SWING_STEPS = 25
 _SQUARE_SHARE = 0.35  # of the samples at one end; a sine has a fifth at most
 _FLATTER_THAN_HUM = 0.25
 _TOP_SHARE, _LEAST_LOSS = 0.05, 0.15
+_TOP_STEPS, _LEVEL_SLOPE = 2.5, 0.35  # a converter that is a step off its line leaves 0.6
 _PILE_UP = 8.0  # the top of a sine holds 2.4 times the samples of the band below it
 _LEAST_VISITS = 2
 _MORE_THAN_SPIKES = 0.02  # of the samples; spikes of one height have a flat top too
@@ -25,12 +26,15 @@ def is_clipped(trace: Trace, fit: Fit, is_kept: NDArray[np.bool_]) -> bool:
     step_v = max(trace.step_v, trace.range.scale_v / 30)  # a finer converter has the same noise
     if swing_v < _LEAST_SWING_STEPS * step_v:
         return False
+    is_mostly_tones = (volts - fit.tones_v[is_kept]).std() < volts.std() / 4
     for side in (1, -1):
         at_end = side * volts > (side * volts).max() - _FLAT_STEPS * step_v
         if at_end.mean() > _SQUARE_SHARE and abs(fit.tones_v).max() > swing_v / 2:
             return True
         if residual_v.std() < volts.std() / 2 and _keeps_hitting_a_rail(side * volts, step_v):
             return True  # clipped hum is all harmonics of the mains, so the fit follows it
+        if is_mostly_tones and _is_level_on_top(side * volts, side * (volts - residual_v), step_v):
+            return True
         if at_end.mean() > _LEAST_SHARE:
             beyond_v = -side * residual_v[at_end]
             overshoot_v = float(np.quantile(beyond_v, 0.9))
@@ -45,6 +49,16 @@ def is_clipped(trace: Trace, fit: Fit, is_kept: NDArray[np.bool_]) -> bool:
                 ):
                     return True
     return False
+
+
+def _is_level_on_top(volts: Floats, fitted_v: Floats, step_v: float) -> bool:
+    """Over many periods this shows a rail that cuts off too little to see in single samples."""
+    on_top = fitted_v > fitted_v.max() - _TOP_STEPS * step_v
+    if on_top.mean() < _TOP_SHARE:
+        return False
+    rise_v, seen_v = (each[on_top] - each[on_top].mean() for each in (fitted_v, volts))
+    energy = float(rise_v @ rise_v)
+    return float(rise_v @ seen_v) + 3 * float(seen_v.std()) * energy**0.5 < _LEVEL_SLOPE * energy
 
 
 def _loses_its_tones(tones_v: Floats, rest_v: Floats, residual_v: Floats) -> bool:

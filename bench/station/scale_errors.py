@@ -12,6 +12,7 @@ from bench.model.response import Response
 from bench.model.uncertain import nominal
 
 _ALIKE = 0.08  # tolerances and an uncalibrated scope together, as a logarithm
+_FACTORS = {10: "ten times", 0.1: "a tenth of", 100: "a hundred times", 0.01: "a hundredth of"}
 
 
 def bench_suspects(response: Response, design: Design, station: Station) -> Iterator[Suspect]:
@@ -26,7 +27,7 @@ def bench_suspects(response: Response, design: Design, station: Station) -> Iter
         )
 
     shares = {node: found for node in board.nodes if (found := share(stated, node))}
-    for factor, words in ((10, "ten times"), (0.1, "a tenth of")):
+    for factor, words in _FACTORS.items():
         off = [node for node in shares if abs(math.log(shares[node] / factor)) < _ALIKE]
         right = [node for node in shares if abs(math.log(shares[node])) < 3 * _ALIKE]
         first = {node for node in shares if not board.feeders[node]}

@@ -18,3 +18,16 @@ def test_hum_that_runs_into_the_rails(hum_v, tone_hz, expected):
     model = ToneModel(len(volts), times_s[1], [tone_hz])
     model.lock_to_mains([trace.volts], 50)
     assert is_clipped(trace, model.fit(trace.volts, 0.2), model.is_kept) is expected
+
+
+@pytest.mark.parametrize(
+    ("peak_v", "expected"), [(12, False), (13.8, False), (15, True), (16, True)]
+)
+@pytest.mark.parametrize("noise_v", [0.02, 0.2])
+def test_a_sine_just_beyond_the_rails_on_a_coarse_range(peak_v, noise_v, expected):
+    times_s = np.arange(20_000) * 1e-5
+    volts = np.clip(peak_v * np.sin(2 * np.pi * 97 * times_s), -13.8, 13.8)
+    volts += np.random.default_rng(1).normal(0, noise_v, len(volts))
+    trace = Trace(np.rint(volts / 0.45) * 0.45, 0.45, False, Range(10.0))
+    model = ToneModel(len(volts), times_s[1], [97])
+    assert is_clipped(trace, model.fit(trace.volts, 0.45), model.is_kept) is expected

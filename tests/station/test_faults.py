@@ -16,13 +16,13 @@ from instruments.scpi.link import MOST_RECONNECTS
 PRODUCTION = find_procedure("production")
 
 
-def suffer(*faults, **setup):
+def suffer(*faults, procedure=PRODUCTION, **setup):
     """Each fault is the arguments of `inject`. Returns the record, and the bench as it is left."""
     with impatient_session("results", **setup) as session:
         bench = session.virtual_bench
         for fault in faults:
             inject(bench, *fault)
-        record, folder = session.run(PRODUCTION)
+        record, folder = session.run(procedure)
         is_on = is_output_on(bench)
     return record, bench, is_on, (folder / "transcript.jsonl").read_text()
 
@@ -188,7 +188,7 @@ def test_a_run_that_ends_early_keeps_no_gains_that_a_wrong_divider_would_give():
         run.sweep("differential", frequencies_hz=[10])
         raise RuntimeError("a slip in the script")
 
-    record = suffer(("divider_too_weak",), procedure=stops_early)[0]
+    record = suffer(("divider_too_weak",), procedure=find_procedure(stops_early))[0]
     assert (record.verdict, record.points) == ("ERROR", ())
     assert any("as if the divider were 100:1" in warning for warning in record.warnings)
 
