@@ -58,7 +58,8 @@ def _is_level_on_top(volts: Floats, fitted_v: Floats, step_v: float) -> bool:
         return False
     rise_v, seen_v = (each[on_top] - each[on_top].mean() for each in (fitted_v, volts))
     energy = float(rise_v @ rise_v)
-    return float(rise_v @ seen_v) + 3 * float(seen_v.std()) * energy**0.5 < _LEVEL_SLOPE * energy
+    noise = float(seen_v.std() * np.sqrt(energy))
+    return float(rise_v @ seen_v) + 3 * noise < _LEVEL_SLOPE * energy
 
 
 def _loses_its_tones(tones_v: Floats, rest_v: Floats, residual_v: Floats) -> bool:

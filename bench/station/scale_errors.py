@@ -34,7 +34,8 @@ def bench_suspects(response: Response, design: Design, station: Station) -> Iter
         is_bad_too = bool(first) and first <= {*off} and not right  # in a later stage
         if off and (len(off) == len(shares) or is_bad_too):
             what = "Every gain" if len(off) == len(shares) else f"The gain of {', '.join(off)}"
-            divider, probes = station.fixture.divider, {channels[n] for n in off if n in channels}
+            divider = station.fixture.divider
+            probes = {channels[node] for node in board.nodes if node in channels}
             yield Suspect(
                 parts=("divider", *(f"probe {n}" for n in probes if len(probes) == 1)),
                 explanation=f"{what} is {words} the design's, as if the divider were "
