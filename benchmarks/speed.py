@@ -90,6 +90,7 @@ def real_times_s(procedure, count, folder):
                     real_s, cpu_s = time.perf_counter(), time.process_time()
                     session.run(find_procedure(procedure), observer=Stopwatch())
                     times_s.append((ends_s[0] - real_s, ends_s[1] - cpu_s))
+                    session.instruments.return_to_first_ranges()  # as the line does between boards
         finally:
             sim.terminate()
     return times_s

@@ -16,7 +16,7 @@ from instruments.clock import Clock
 from instruments.connections import Connections
 from instruments.dwf import DwfLink
 from instruments.errors import InstrumentError
-from instruments.roles import Capture, Converter, Generator, Scope, Supply, Switch
+from instruments.roles import Capture, Converter, Generator, Range, Scope, Supply, Switch
 from instruments.scpi.link import CAREFUL_PAUSE_S, Link
 
 
@@ -29,6 +29,7 @@ class StationInstruments:
         self._connections = Connections(clock, station.timeout_s, station.visa_backend)
         self.transcript = self._connections.transcript
         self.last_capture: Capture | None = None  # a stale record may be the last board's
+        self.first_ranges: dict[int, Range] = {}  # by channel, of the last run's first measurement
         self.fixture = self._new_fixture()
 
     @property
@@ -112,11 +113,18 @@ class StationInstruments:
             with suppress(InstrumentError):  # the first run says why
                 self._driver(self.station.scope)
 
+    def return_to_first_ranges(self) -> None:
+        """The next board will begin on them, and the scope has time while it is fitted."""
+        with suppress(InstrumentError):  # the next run says why
+            for channel, range_ in self.first_ranges.items():
+                self.scope.set_range(channel, range_)
+
     def prepare(self, board: Board) -> list[IdleReading]:
         """Bring the bench to a safe, known state, and power the board.
 
         A board that fails on what this returns must not be driven.
         """
+        self.first_ranges = {}
         self.generator.prepare()
         readings = [IdleReading(measurement) for measurement in self.fixture.begin(board)]
         if self.supply and self.station.supply:

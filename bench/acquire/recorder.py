@@ -162,6 +162,8 @@ class Recorder:
                 break
             spans = {node: Span.of(trace) for node, trace in recording.traces.items()} | found.spans
             sampling = replace(sampling, slack=1.0)
+        if sampling is not QUICK_LOOK and not self._instruments.first_ranges:
+            self._instruments.first_ranges = dict(self._ranges)
         return recording
 
     def _unclipped(self, spans: Mapping[str, Span], sampling: Sampling) -> Recording:

@@ -19,7 +19,7 @@ from bench.engine.shift import Shift, shift_start
 from bench.engine.sources import Sources
 from bench.model.board_hash import board_hash
 from bench.model.errors import InputError, RefusedError
-from bench.model.record import Record
+from bench.model.record import Record, Verdict
 from bench.report import write_exports
 from bench.store.folders import RECORD_NAME, cannot_write
 from bench.store.index.runs import Index
@@ -140,6 +140,8 @@ class Line:
                 write_exports(record, folder)
             except (OSError, InputError) as error:
                 observer.say(str(error))
+        if record.verdict is Verdict.PASS:
+            self.session.instruments.return_to_first_ranges()
         return record
 
     def _set_up(self, session: Session, procedure: Procedure) -> None:

@@ -4,13 +4,16 @@ import shutil
 from datetime import UTC, datetime, time, timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pydantic import SecretStr
 
+import bench
 from bench.circuit.board import load_board
 from bench.config.line import LineSection
 from bench.engine.labels import Labels
 from bench.engine.line import Line
+from bench.engine.observer import Observer
 from bench.engine.procedures import find_procedure
 from bench.engine.session import Session
 from bench.engine.shift import Shift, shift_start
@@ -21,6 +24,7 @@ from bench.model.validation import validate
 from bench.report.batch import renderer_for
 from bench.report.batch.rows import Batch
 from bench.station.calibrate import refuse_overdue
+from bench.station.virtual.simulation import Simulation
 from bench.store.folders import load_record
 from bench.store.index.filter import Filter
 from bench.store.index.runs import Index
@@ -189,3 +193,19 @@ def test_a_changed_station_file_is_taken_up(served):
 def test_a_mistaken_rule_is_explained(content, cause):
     with pytest.raises(InputError, match=cause):
         validate(LineSection, content, "station.toml")
+
+
+def test_the_scope_goes_back_to_its_first_ranges_between_boards():
+    def both_modes(run):
+        run.sweep("differential", "common_mode", frequencies_hz=[10])
+        run.judge(bench.Measurement("reading_v", 1.0, "V"), low=0)
+
+    with (
+        Session(load_board("chalmers"), Simulation(), RESULTS) as session,
+        Line(session, find_procedure(both_modes)) as line,
+    ):
+        record = line.test(Labels(), Observer())
+        with np.load(RESULTS / record.id / "captures" / "001-differential.npz") as first:
+            swing_v = np.ptp(first["volts.out3"])
+        # Common mode leaves a range that is far too fine for this.
+        assert 8 * session.virtual_bench.scope.channels[4].scale_v > swing_v
