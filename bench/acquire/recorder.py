@@ -33,7 +33,10 @@ _MOST_REVIEWS = 3
 _WORTH_A_CAPTURE = 2.2  # a range this much finer, which is more than a step from 2 to 1
 _CAPTURE_ATTEMPTS = 3
 _MOVES_BEYOND_CHANCE = 200  # no live trace repeats so many, sample for sample
-_STALE = "The scope sends the same record again and again. Restart it."
+_STALE = (
+    "The scope sends the same record again and again. Restart it. "
+    "Do not trust the last values of this run: they may be from that record."
+)
 _MOST_PRE_CAPTURES = 4
 _FIRST_PRE_CAPTURE_WIDTHS = 25  # it looks this many swings to each side, but not past the rails
 
