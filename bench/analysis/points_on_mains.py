@@ -22,8 +22,8 @@ def gain_at(frequency_hz: float, by_tone: Mapping[float, Gain], tones_hz: Sequen
     own = by_tone[tones_hz[1]]
     if len(tones_hz) == 2 or own.is_bound != between.is_bound:
         return between
-    if own.is_bound:
-        return own
+    if own.is_bound:  # hum may have cancelled its own tone
+        return replace(own, magnitude=max(nominal(own.magnitude), nominal(between.magnitude)))
     if own.phase_rad is None:  # without it, hum cannot be ruled out
         return between
     phase_rad: Uncertain = between.phase_rad
