@@ -31,7 +31,8 @@ def render_workbook(record: Record) -> bytes:
     workbook = new_workbook()
     _add_summary(workbook, record)
     if of_leads := lead_tables(record, MOST_ELECTRODES):
-        sheet = Sheet(workbook, "Leads", (12,) * (MOST_ELECTRODES + 2), record.simulated)
+        most = max(len(table.columns) for table in of_leads.values())
+        sheet = Sheet(workbook, "Leads", (15,) * 2 * most, record.simulated)  # with their ±
         sheet.worksheet.page_setup.orientation = "landscape"
         for table in of_leads.values():
             sheet.table(table)
