@@ -115,7 +115,7 @@ class StationInstruments:
 
     def return_to_first_ranges(self) -> None:
         """The next board will begin on them, and the scope has time while it is fitted."""
-        with suppress(InstrumentError):  # the next run says why
+        with suppress(Exception):  # an added driver's errors too; the next run says why
             for channel, range_ in self.first_ranges.items():
                 self.scope.set_range(channel, range_)
 
