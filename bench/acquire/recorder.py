@@ -155,7 +155,8 @@ class Recorder:
             taken = 0
             while taken < found.retakes:
                 # Something moved. Whatever lasts is the board's doing, or shows as miswiring.
-                found, taken = review(recording := self._unclipped(spans, sampling)), taken + 1
+                found = review(recording := self._unclipped(spans, sampling))
+                taken += 1
             if not any(
                 self.finest(node, span).scale_v * _WORTH_A_CAPTURE
                 < recording.traces[node].range.scale_v

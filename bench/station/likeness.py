@@ -82,6 +82,9 @@ class Likeness:
         magnitudes = [nominal(gain.magnitude) for gain in self._measured[node]]
         return float(np.median(magnitudes / abs(self._designed[node])))
 
+    def _weak_nodes(self) -> list[str]:
+        return [node for node in self._designed if self._share(node) < MISSING]
+
     def _is_seen(self, node: str) -> bool:
         return sum(gain.is_bound for gain in self._measured[node]) * 2 < len(self._hz)
 

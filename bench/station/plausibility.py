@@ -43,7 +43,7 @@ class Plausibility(Likeness):
 
     def doubt(self) -> str | None:
         """A mistake that would look just like this failed board."""
-        weak = [node for node in self._designed if self._share(node) < MISSING]
+        weak = self._weak_nodes()
         if weak and weak == self._nodes:
             return (
                 "No stage carries the signal. If the next board fails alike, check the board's "
@@ -71,7 +71,7 @@ class Plausibility(Likeness):
 
     def last_live_stage(self) -> str | None:
         """The one before a dead stage, if it was probed earlier: the board may have died since."""
-        weak = [node for node in self._designed if self._share(node) < MISSING]
+        weak = self._weak_nodes()
         feeder = self._board.feeders[weak[0]] if weak else None
         is_in_turn = feeder in self._probed and self._channels[feeder] == self._channels.get(
             weak[0]
