@@ -10,6 +10,7 @@ import numpy as np
 
 from bench.acquire.analyser import GainAnalyser, Stimulus
 from bench.acquire.multitone import Multitone
+from bench.acquire.second_look import SecondLooks
 from bench.acquire.stream_analyser import StreamAnalyser
 from bench.acquire.stream_waves import record_stream
 from bench.acquire.survey import Survey, SweepPlan
@@ -199,6 +200,8 @@ class Acquisition:
         if covers_bands:
             routes = with_weighing(self._analyser.instruments.station, self.board, routes)
         weighed = {node for each in routes for node in each.nodes if self._is_weighed(node, each)}
+        looks = SecondLooks(self._analyser, self._sweeper, self._progress, self._listener.note)
+        surveyed = []
         for stop in self._analyser.wiring.tour(routes):
             mode, responses = stop.mode, [response]
             route = stop._replace(nodes=[n for n in stop.nodes if not self._is_weighed(n, stop)])
@@ -206,7 +209,7 @@ class Acquisition:
                 self._weigh([node for node in stop.nodes if node in weighed], mode, response)
             if not route.nodes:
                 continue
-            if route.filed_under in (Mode.DIFFERENTIAL, Mode.COMMON_MODE):
+            if is_kept := route.filed_under in (Mode.DIFFERENTIAL, Mode.COMMON_MODE):
                 responses.append(self._response)
             survey = Survey(
                 self._analyser, self._sweeper, route, responses, self._progress, self._listener.note
@@ -217,10 +220,15 @@ class Acquisition:
                 self._listener.note(
                     "A stage is dead or saturated, so the other tests were skipped."
                 )
-                break
+                return response
             survey.sweep(plans[mode])
             if covers_bands:
                 survey.cover_bands()
+            if covers_bands and is_kept:
+                looks.settle(route, responses)
+                surveyed.append(route)
+        for route in self._analyser.wiring.tour(looks.owed(surveyed)):
+            looks.settle(route, [response, self._response])
         return response
 
     def _is_weighed(self, node: str, route: Route) -> bool:

@@ -37,7 +37,6 @@ _MOSTLY_WHITE = 0.4
 _SATURATED_SHARE = 0.08
 _DEAD_SHARE = 0.002  # of the design's gain, even if some tones stand above the noise
 _MOST_OFF_SCREEN = 0.03  # of a capture; more is no spike
-_SMALL_DIVISIONS = 1.5
 _LEAST_KEPT = 0.4  # of a capture, once its spikes are set aside
 
 
@@ -54,6 +53,7 @@ class Stimulus:
     settling_s: float = 0.0  # at least, for a board that rings longer than its design
     hum_v: dict[str, float] = field(default_factory=dict)  # by node: the most that is on a sine
     points: int | None = None  # fewer than usual, where the signal is strong
+    is_second_look: bool = False
 
     @property
     def steps_hz(self) -> float | None:
@@ -92,7 +92,6 @@ class GainAnalyser:
         self.witness = Witness(design)
         self.spike_count = 0
         self.clipped: dict[Mode, list[str]] = {}  # in the first capture of each mode that had any
-        self.small_swings: dict[str, float] = {}  # by node: a division's volts, at the reference
         self.ringing_s = 0.0  # of a resonance that the design has not; it outlasts a mode
         self._may_be_starting = True
 
@@ -169,8 +168,6 @@ class GainAnalyser:
         if not mode.is_common and len(stimulus.tones_v) > 1:
             self._transients_s = estimate.transients_s
         self.keep(estimate.recording, mode, estimate.conditions.to_json())
-        if mode.is_lead_drive and self.design.board.reference_hz in stimulus.tones_v:
-            self._note_small_swings(estimate)
         return self._accepted(mode, estimate)
 
     def _set_up(
@@ -198,13 +195,6 @@ class GainAnalyser:
             play(set_scope if recorder.is_prepared else recorder.be_prepared)
             set_scope()
         self.clock.sleep_until(played_s + max(waits_s))
-
-    def _note_small_swings(self, estimate: Estimate) -> None:
-        for node in estimate.gains:
-            trace = estimate.recording.traces[node]
-            self.small_swings.pop(node, None)
-            if np.ptp(trace.volts[estimate.is_kept]) < _SMALL_DIVISIONS * trace.range.scale_v:
-                self.small_swings[node] = trace.range.scale_v
 
     def _accepted(self, mode: Mode, estimate: Estimate) -> Estimate:
         _refuse_interference(estimate)
@@ -268,6 +258,7 @@ class GainAnalyser:
             crosstalk=CROSSTALK,
             hum_v=stimulus.hum_v,
             probes={node: corrections.probe_errors(channels[node], tones_hz) for node in scales},
+            is_second_look=stimulus.is_second_look,
         )
         estimate = estimate_gains(recording, conditions, slope)
         peaks_v = np.abs(list(stimulus.tones_v.values()))

@@ -29,21 +29,24 @@ class Corrections:
     ) -> None:
         self._abilities, self._probes = abilities, probes
         spread = fixture.divider * fixture.divider_tolerance / _EVEN
-        self.divider = uncertain(fixture.divider, spread)
-        self._gains: dict[tuple[int, str], Uncertain] = {}
+        self.divider = uncertain(fixture.divider, spread, "divider")
+        self._gains: dict[str, Uncertain] = {}
         self._common: Uncertain = 1.0
         self.nonlinearity: dict[int, Nonlinearity] = defaultdict(Nonlinearity)  # by channel
         self._overshoots: dict[int, dict[float, complex]] = {}
+        self.is_calibrated = calibration is not None
         if calibration and abilities:
             for each in calibration.overshoots:
                 by_frequency = self._overshoots.setdefault(each.channel, {})
                 by_frequency[each.frequency_hz] = complex(each.real, each.imaginary)
-            self.divider = uncertain(calibration.divider.value, calibration.divider.standard_u)
+            self.divider = uncertain(
+                calibration.divider.value, calibration.divider.standard_u, "divider"
+            )
             # A loop-through compares channels. What they have in common stays unknown.
-            self._common = uncertain(1, abilities.gain_accuracy(1.0) / _EVEN)
+            self._common = uncertain(1, abilities.gain_accuracy(1.0) / _EVEN, "all ranges")
             self._gains = {
-                (gain.channel, f"{gain.scale_v:.3g}"): self._common
-                * uncertain(gain.value, gain.standard_u)
+                _range(gain.channel, gain.scale_v): self._common
+                * uncertain(gain.value, gain.standard_u, _range(gain.channel, gain.scale_v))
                 for gain in calibration.gains
             }
 
@@ -57,9 +60,13 @@ class Corrections:
 
     def scale(self, channel: int, scale_v: float) -> Uncertain:
         """True volts for each volt that a channel reads on a range."""
-        key = (channel, f"{scale_v:.3g}")
+        key = _range(channel, scale_v)
         if key not in self._gains:
             assert self._abilities
             accuracy = self._abilities.gain_accuracy(scale_v / self._probes[channel])
-            self._gains[key] = uncertain(1, accuracy / _EVEN)
+            self._gains[key] = uncertain(1, accuracy / _EVEN, key)
         return 1 / self._gains[key]
+
+
+def _range(channel: int, scale_v: float) -> str:
+    return f"channel {channel} at {scale_v:.3g} V"

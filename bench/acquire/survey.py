@@ -1,30 +1,19 @@
 """Measures one route's curve: its points, and enough between them to cover each limit's band."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from bench.acquire.analyser import GainAnalyser, Stimulus
 from bench.acquire.multitone import Multitone
-from bench.acquire.small_swing import ROUNDS_OF_PLACES, gain_at_place, is_in_doubt, steadied
-from bench.acquire.sweep import Progress, Sweeper, cost_s, is_smooth
+from bench.acquire.sweep import RINGING_PERIODS, Progress, Sweeper, cost_s, is_smooth
 from bench.acquire.wiring import Route
 from bench.analysis.bands import CLOSE_RATIO, WIDEST_RATIO, bands_of, edges_hz, filling_hz, gaps
-from bench.analysis.high_pass import TWO_POLES, corner_share
-from bench.analysis.measurements import low_corner_of
 from bench.model.capture import Spans
-from bench.model.key import Key
-from bench.model.mode import Mode
 from bench.model.quantities import same_frequency
 from bench.model.response import Gain, Response
-from bench.model.uncertain import nominal, standard
+from bench.model.uncertain import nominal
 
 SweepPlan = dict[float, list[Stimulus]]
-
-_SLOW_TONE = 1.3  # times the sum of the poles: there one pole and two differ by 4°
-_STRONG_TONE = 4.0  # likewise; a whole sine there gives the sum far better than weak tones do
-_RINGING_PERIODS = 3.0  # three time constants of a resonance with a Q of 3
-_LONGEST_LOOK_S = 60.0
 
 
 class Survey:
@@ -96,14 +85,9 @@ class Survey:
                 f"{doubtful[-1][1]:g} Hz, so more tones were measured there."
             )
             closer_hz = [f for gap in doubtful for f in filling_hz(*gap, CLOSE_RATIO)]
-            self._add_sines(closer_hz, _RINGING_PERIODS)
+            self._add_sines(closer_hz, RINGING_PERIODS)
             # Common mode is so much weaker that the ringing must die down twice as long.
-            self._analyser.ringing_s = 2 * _RINGING_PERIODS / doubtful[0][0]
-        if filed_under == Mode.DIFFERENTIAL:
-            for node in [each for each in nodes if each in self._analyser.small_swings]:
-                self._settle_a_small_swing(node)
-            for node in set(nodes) & set(self._board.outputs):
-                self._settle_the_low_corner(node)
+            self._analyser.ringing_s = 2 * RINGING_PERIODS / doubtful[0][0]
         is_dense = (
             self._tones or self._bands or len(self._known_hz()) > len(self._board.frequencies_hz)
         )
@@ -154,50 +138,3 @@ class Survey:
     def _is_smooth(self, node: str, low_hz: float, high_hz: float) -> bool:
         curve = self._dense.curve(self._route.filed_under, node)
         return is_smooth(self._analyser.design, self._route.mode, node, curve, low_hz, high_hz)
-
-    def _settle_a_small_swing(self, node: str) -> None:
-        """Sines at other places on the screen, where a stage's verdict hangs on the converter."""
-        (mode, _, filed_under), reference_hz = self._route, self._board.reference_hz
-        first = self._responses[0].at(filed_under, node, reference_hz)
-        stimulus, *beside = self._sweeper.stimuli(mode, reference_hz, None)
-        if first is None or first.is_bound or first.is_clipped or beside or stimulus.gated:
-            return
-        found, scale_v = [first.magnitude], self._analyser.small_swings[node]
-        for places in ROUNDS_OF_PLACES:
-            if not is_in_doubt(self._responses[0], node):
-                return
-            self._note(f"{node} is small on the screen, so it was measured at more places on it.")
-            before = sum(found) / len(found)
-            for divisions in places:
-                self._progress(f"{node} at another place", cost_s(stimulus))
-                gain = gain_at_place(self._analyser, mode, stimulus, node, scale_v, divisions)
-                found += [] if gain.is_bound or gain.is_clipped else [gain.magnitude]
-            for response in (*self._responses, self._dense):
-                curve = response.gains[filed_under, node]
-                curve |= steadied(curve, sum(found) / len(found) / before)
-
-    def _settle_the_low_corner(self, node: str) -> None:
-        """One slow sine, where the verdict on the lower corner hangs on noise or its order."""
-        key, outputs = Key("corner_low_hz", node), self._board.outputs
-        ends = [e for n in self._board.limits if n.names(key, outputs) for e in n.bounds if e]
-        found = low_corner_of(self._dense.stated(), node, self._analyser.design) if ends else None
-        if found is None:
-            return
-        sum_hz = nominal(found.sum_hz)
-        least_hz = corner_share(TWO_POLES) * sum_hz if found.corner_hz is not None else 0
-        hangs_on_order = not found.is_settled and any(least_hz < end < sum_hz for end in ends)
-        corner_hz = found.corner_hz or found.sum_hz
-        is_noisy = standard(corner_hz) > 0.015 * sum_hz and any(
-            abs(end - nominal(corner_hz)) < 3 * standard(corner_hz) for end in ends
-        )
-        tone_hz = float(f"{(_SLOW_TONE if hangs_on_order else _STRONG_TONE) * sum_hz:.2g}")
-        longest_s = min(self._analyser.instruments.longest_record_s, _LONGEST_LOOK_S)
-        slowest_hz = max(1 / longest_s, self._analyser.source.abilities.min_frequency_hz)
-        if (hangs_on_order or is_noisy) and (
-            slowest_hz < tone_hz < min(self._known_hz(), default=math.inf)
-        ):
-            self._note(
-                f"The lower corner of {node} is too near its limit to call, so a sine of "
-                f"{tone_hz:g} Hz was added."
-            )
-            self._add_sines([tone_hz])

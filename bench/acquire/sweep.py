@@ -23,6 +23,7 @@ from bench.model.response import Gain, Response, with_stream_phase
 from bench.model.uncertain import nominal
 from instruments.roles import Sine
 
+RINGING_PERIODS = 3.0  # three time constants of a resonance with a Q of 3
 _GATED_S = 2.0
 _SHARP_SETTLING_S = 1.2  # six time constants of a notch at 50 Hz with a Q of 30
 _DIP = 0.3  # of the last point's gain, against the design: a notch there may still be ringing
@@ -137,8 +138,9 @@ class Sweeper:
 
         Two modes of like gain are thus read on the same ranges, whose errors cancel in their ratio.
         """
-        analyser, board, estimates = self._analyser, self._analyser.design.board, []
-        for stimulus in stimuli:
+        analyser, board = self._analyser, self._analyser.design.board
+
+        def spans_of(stimulus: Stimulus) -> Spans:
             spans = {}
             for node in route.nodes:
                 mode, resting = route.mode, analyser.resting_span(node)
@@ -146,14 +148,26 @@ class Sweeper:
                     weights = [abs(board.weights(node).get(name, 0)) for name in board.inputs]
                     mode = Mode.electrode(weights.index(max(weights)) + 1)
                 spans[node] = expected_span(analyser.design, mode, node, stimulus.waveform, resting)
-            if finds_levels:
-                spans = self._at_their_levels(route.mode, stimulus, spans)
-            estimates.append(analyser.read(route.mode, stimulus, spans))
-        gains = _gains_at(frequency_hz, estimates)
-        if not self._may_interpolate(route.mode, estimates):
-            stimulus = self.on_a_sharp_curve(route.mode, frequency_hz)
-            gains = _gains_at(frequency_hz, [analyser.read(route.mode, stimulus, spans)])
-        return gains
+            return self._at_their_levels(route.mode, stimulus, spans) if finds_levels else spans
+
+        return self.read_point(route.mode, frequency_hz, stimuli, spans_of)
+
+    def read_point(
+        self,
+        mode: Mode,
+        frequency_hz: float,
+        stimuli: list[Stimulus],
+        spans_of: Callable[[Stimulus], Spans],
+    ) -> dict[str, Gain]:
+        """On ranges that the caller chooses."""
+        estimates = []
+        for stimulus in stimuli:
+            estimates.append(self._analyser.read(mode, stimulus, spans := spans_of(stimulus)))
+        if not self._may_interpolate(mode, estimates):
+            estimates = [
+                self._analyser.read(mode, self.on_a_sharp_curve(mode, frequency_hz), spans)
+            ]
+        return _gains_at(frequency_hz, estimates)
 
     def _at_their_levels(self, mode: Mode, stimulus: Stimulus, spans: Spans) -> Spans:
         """With the same room each time, since a capture that clips would get another range."""

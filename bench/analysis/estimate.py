@@ -51,6 +51,7 @@ class Conditions:
     hum_v: dict[str, float] = field(default_factory=dict)  # by node: the most that is on a sine
     probes: dict[str, list[ProbeError]] = field(default_factory=dict)  # by node and tone
     rings: list[tuple[float, float]] = field(default_factory=list)  # of `tails_s`, with hertz
+    is_second_look: bool = False  # its gains were joined to earlier ones
 
     @property
     def played_hz(self) -> list[float]:
@@ -116,9 +117,12 @@ class Estimate:
 
 
 def gain_between(
-    output: Tone, stimulus: Tone, output_scale: Uncertain, input_scale: Uncertain
+    output: Tone, stimulus: Tone, output_scale: Uncertain, input_scale: Uncertain, name: str = ""
 ) -> Gain:
-    """The scales turn each channel's readings into volts at the board."""
+    """The scales turn each channel's readings into volts at the board.
+
+    Readings of one gain are given one `name`, by which their lasting errors are matched.
+    """
     stimulus_v, factor = abs(stimulus.phasor_v), output_scale / input_scale
     input_vpp = 2 * stimulus_v * nominal(input_scale)
     if not output.is_resolved:
@@ -128,9 +132,19 @@ def gain_between(
     output_v = abs(output.phasor_v)
     spread = math.hypot(output.radial_u_v / output_v, stimulus.radial_u_v / stimulus_v)
     turn = math.hypot(output.tangential_u_v / output_v, stimulus.tangential_u_v / stimulus_v)
+    lasting_spread, lasting_turn = (
+        math.hypot(own_v / output_v, fed_v / stimulus_v)
+        for own_v, fed_v in zip(output.lasting_u_v, stimulus.lasting_u_v, strict=True)
+    )
+
+    def in_two_parts(value: float, whole: float, lasting: float) -> Uncertain:
+        passing = math.sqrt(max(whole**2 - lasting**2, 0))
+        return uncertain(value, passing) + uncertain(0, lasting, f"strays on {name}")
+
+    size, phase_rad = cmath.polar(output.phasor_v / stimulus.phasor_v)
     return Gain(
-        uncertain(output_v / stimulus_v, spread * output_v / stimulus_v) * factor,
-        uncertain(cmath.phase(output.phasor_v / stimulus.phasor_v), turn),
+        in_two_parts(size, spread * size, lasting_spread * size) * factor,
+        in_two_parts(phase_rad, turn, lasting_turn),
         input_vpp=input_vpp,
     )
 
@@ -206,10 +220,8 @@ def estimate_gains(
         standard(output_scale := scales[node] / scales[STIMULUS] * input_scale)
         own = _corrected(fits[node].tones, conditions.probes.get(node))
         gains[node] = {
-            frequency_hz: gain_between(output, stimulus, output_scale, input_scale)
-            for frequency_hz, output, stimulus in zip(
-                conditions.tones_hz, own, fed_tones, strict=True
-            )
+            f: gain_between(output, stimulus, output_scale, input_scale, f"{node} at {f:g} Hz")
+            for f, output, stimulus in zip(conditions.tones_hz, own, fed_tones, strict=True)
         }
         if node in clipped:
             gains[node] = {f: replace(gain, is_clipped=True) for f, gain in gains[node].items()}
@@ -249,7 +261,9 @@ def _allow_for_strays(
         rest_v = float((trace.volts - fit.tones_v - fit.residual_v)[is_kept].std()) + 1e-30
         hum_v = bend_v(trace, rest_v) * min(abs(fit.tones[0].phasor_v) / rest_v / 2, 1)
     strays_v = np.hypot(leaks_v, hum_v).tolist()
-    tones = [tone.less_sure(u_v) for tone, u_v in zip(fits[node].tones, strays_v, strict=True)]
+    tones = [
+        t.less_sure(u_v, lasts=True) for t, u_v in zip(fits[node].tones, strays_v, strict=True)
+    ]
     return replace(fits[node], tones=tones)
 
 
@@ -274,7 +288,7 @@ def _corrected(tones: list[Tone], errors: list[ProbeError] | None) -> list[Tone]
         return tones
     return [
         replace(tone, phasor_v=tone.phasor_v / cmath.rect(error.gain, error.phase_rad)).less_sure(
-            error.gain_u * abs(tone.phasor_v), error.phase_u_rad * abs(tone.phasor_v)
+            error.gain_u * abs(tone.phasor_v), error.phase_u_rad * abs(tone.phasor_v), lasts=True
         )
         for tone, error in zip(tones, errors, strict=True)
     ]

@@ -106,17 +106,7 @@ def corners(response: Response) -> list[Measurement]:
 
 def corners_at(response: Response, node: str, design: Design | None = None) -> list[Measurement]:
     response = response.stated()
-    reference = response.at(Mode.DIFFERENTIAL, node, response.reference_hz)
-    if reference is None or reference.is_bound:
-        is_unswept = reference is None
-        return [
-            Measurement(name, None, "Hz", beyond_sweep=is_unswept, node=node) for name in CORNERS
-        ]
-    downward, upward = _outward(response, node, reference)
-    high = _corner("corner_high_hz", upward, "lower")
-    low = _corner("corner_low_hz", downward, "upper")
-    if (Mode.DIFFERENTIAL, node) in response.dense:  # its tones are weaker than a search's sines
-        low, high = (m if m.basis else replace(m, estimated="interpolated") for m in (low, high))
+    low, high = crossings(response, node)
     if low.beyond_sweep and (fitted := low_corner_of(response, node, design)):
         low = Measurement(
             low.name, fitted.corner_hz, "Hz", note=_FITTED[fitted.order_from], estimated="fitted"
@@ -125,6 +115,19 @@ def corners_at(response: Response, node: str, design: Design | None = None) -> l
             most_hz = max(nominal(fitted.sum_hz), 0) + 3 * standard(fitted.sum_hz)
             low = replace(low, value=most_hz, bound="upper")
     return [replace(low, node=node), replace(high, node=node)]
+
+
+def crossings(response: Response, node: str) -> list[Measurement]:
+    """The lower and the upper corner, as far as the curve itself shows them."""
+    response = response.stated()
+    reference = response.at(Mode.DIFFERENTIAL, node, response.reference_hz)
+    if reference is None or reference.is_bound:
+        return [Measurement(name, None, "Hz", beyond_sweep=reference is None) for name in CORNERS]
+    downward, upward = _outward(response, node, reference)
+    found = [_corner(CORNERS[0], downward, "upper"), _corner(CORNERS[1], upward, "lower")]
+    if (Mode.DIFFERENTIAL, node) in response.dense:  # its tones are weaker than a search's sines
+        return [each if each.basis else replace(each, estimated="interpolated") for each in found]
+    return found
 
 
 def low_corner_of(response: Response, node: str, design: Design | None = None) -> LowCorner | None:
@@ -147,12 +150,10 @@ def low_corner_of(response: Response, node: str, design: Design | None = None) -
 
 def _outward(response: Response, node: str, reference: Gain) -> list[dict[float, Gain]]:
     """The curve from the reference down, and from the reference up."""
-    reference_hz, key = response.reference_hz, (Mode.DIFFERENTIAL, node)
+    reference_hz, whole = response.reference_hz, response.whole_curve(Mode.DIFFERENTIAL, node)
     curve = {
         frequency_hz: gain
-        for frequency_hz, gain in sorted(
-            with_stream_phase(response.dense.get(key, {}) | response.gains[key]).items()
-        )
+        for frequency_hz, gain in sorted(with_stream_phase(whole).items())
         if not same_frequency(frequency_hz, reference_hz) and not response.is_in_notch(frequency_hz)
     }
     below = {f: curve[f] for f in reversed(curve) if f < reference_hz}

@@ -31,6 +31,7 @@ class Tone:
     radial_u_v: float
     tangential_u_v: float
     white_share: float = 1.0  # of the noise's power here; a finer range lessens only this
+    lasting_u_v: tuple[float, float] = (0.0, 0.0)  # the parts of those two that each repeat has
 
     @property
     def u_v(self) -> float:
@@ -40,11 +41,15 @@ class Tone:
     def is_resolved(self) -> bool:
         return abs(self.phasor_v) > SIGNIFICANT * self.u_v
 
-    def less_sure(self, radial_u_v: float, tangential_u_v: float | None = None) -> "Tone":
-        across_v = radial_u_v if tangential_u_v is None else tangential_u_v
-        along_v = math.hypot(self.radial_u_v, radial_u_v)
-        across_v = math.hypot(self.tangential_u_v, across_v)
-        return Tone(self.phasor_v, along_v, across_v, self.white_share)
+    def less_sure(
+        self, radial_u_v: float, tangential_u_v: float | None = None, lasts: bool = False
+    ) -> "Tone":
+        more_v = radial_u_v, radial_u_v if tangential_u_v is None else tangential_u_v
+        along_v, across_v = map(math.hypot, (self.radial_u_v, self.tangential_u_v), more_v)
+        lasting_v = self.lasting_u_v
+        if lasts:
+            lasting_v = math.hypot(lasting_v[0], more_v[0]), math.hypot(lasting_v[1], more_v[1])
+        return Tone(self.phasor_v, along_v, across_v, self.white_share, lasting_v)
 
 
 @dataclass(frozen=True)

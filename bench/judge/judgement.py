@@ -63,7 +63,7 @@ def judge(owed: Sequence[Entry], measured: Sequence[Entry], rules: Rules) -> Jud
             continue
         banded = [c for c in dense if limit.is_in_band(None) and limit.names(c, rules.outputs)]
         bands += [
-            across_band(limit, curve, sweep, rules.guard_band, _relative)
+            across_band(limit, curve, sweep, rules.guard_band, relative)
             for curve in banded
             for sweep in dense[curve]
         ]
@@ -161,10 +161,10 @@ def _derived(key: Key, readings: Readings, curves: Curves) -> Iterator[Entry]:
     for entry in readings.get(replace(key, relative_to_hz=None), [absent]):
         of_its_sweep = [each for each in references if each.batch == entry.batch]
         for reference in of_its_sweep or references:
-            yield Entry(key, _relative(entry.measurement, reference.measurement), title=entry.title)
+            yield Entry(key, relative(entry.measurement, reference.measurement), title=entry.title)
 
 
-def _relative(measurement: Measurement, reference: Measurement) -> Measurement:
+def relative(measurement: Measurement, reference: Measurement) -> Measurement:
     value, base = measurement.value, reference.value
     unit = _relative_unit(measurement.unit)
     if value is None or base is None or reference.bound:

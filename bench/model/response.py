@@ -61,12 +61,12 @@ def interpolate(
         return Gain(most, is_bound=True, is_interpolated=True, input_vpp=low.input_vpp)
     down, up = math.log(frequency_hz / low_hz), math.log(high_hz / frequency_hz)
     share = down / (down + up)
-    bend = min(curvature * down * up / 2, 0.5)
-    magnitude = low.magnitude ** (1 - share) * high.magnitude**share * uncertain(1, bend)
+    bend, cause = min(curvature * down * up / 2, 0.5), f"bend at {frequency_hz:g} Hz"
+    magnitude = low.magnitude ** (1 - share) * high.magnitude**share * uncertain(1, bend, cause)
     phase_rad = None
     if low.phase_rad is not None and high.phase_rad is not None:
         turn = wrap(high.phase_rad - low.phase_rad)
-        phase_rad = wrap(low.phase_rad + share * turn + uncertain(0, bend))
+        phase_rad = wrap(low.phase_rad + share * turn + uncertain(0, bend, cause))
     is_clipped = low.is_clipped or high.is_clipped
     return Gain(magnitude, phase_rad, False, True, low.input_vpp, is_clipped=is_clipped)
 
@@ -142,6 +142,18 @@ class Response:
     def curve(self, mode: str, node: str) -> dict[float, Gain]:
         """In order of frequency."""
         return dict(sorted(self.gains.get((mode, node), {}).items()))
+
+    def whole_curve(self, mode: str, node: str) -> dict[float, Gain]:
+        """The points, and all that was measured between them."""
+        return self.dense.get((mode, node), {}) | self.gains.get((mode, node), {})
+
+    def revise(self, mode: str, node: str, frequency_hz: float, gain: Gain) -> None:
+        """A frequency that is no point joins the dense curve."""
+        points = self.gains.setdefault((mode, node), {})
+        if frequency_hz in points:
+            points[frequency_hz] = gain
+        if frequency_hz not in points or (mode, node) in self.dense:
+            self.dense[mode, node] = self.dense.get((mode, node), points) | {frequency_hz: gain}
 
     def at(self, mode: str, node: str, frequency_hz: float) -> Gain | None:
         curve = self.gains.get((mode, node), {})

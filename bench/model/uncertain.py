@@ -11,9 +11,10 @@ COVERAGE_FACTOR = 2
 Uncertain: TypeAlias = Any
 
 
-def uncertain(value: float, standard_uncertainty: float) -> Uncertain:
+def uncertain(value: float, standard_uncertainty: float, lasting: str | None = None) -> Uncertain:
+    """`lasting` names a cause that is the same in each repeat, and so does not average away."""
     if standard_uncertainty > 0:
-        return uncertainties.ufloat(value, standard_uncertainty)
+        return uncertainties.ufloat(value, standard_uncertainty, lasting)
     return float(value)
 
 
@@ -25,6 +26,29 @@ def standard(number: Uncertain) -> float:
     """As the library's own, which takes five times as long."""
     causes = getattr(number, "derivatives", {})
     return math.hypot(*(slope * cause.std_dev for cause, slope in causes.items()))
+
+
+def lasting_standard(number: Uncertain) -> float:
+    causes = getattr(number, "derivatives", {})
+    return math.hypot(*(slope * cause.std_dev for cause, slope in causes.items() if cause.tag))
+
+
+def with_lasting_causes_of(number: Uncertain, other: Uncertain) -> Uncertain:
+    """A lasting cause that has one name in both numbers becomes one cause."""
+    theirs = {cause.tag: cause for cause in getattr(other, "derivatives", {}) if cause.tag}
+    for cause, slope in list(getattr(number, "derivatives", {}).items()):
+        if (same := theirs.get(cause.tag, cause)) is not cause:
+            taken_over = (same - nominal(same)) * (cause.std_dev / same.std_dev)
+            number = number + slope * (taken_over - (cause - nominal(cause)))
+    return number
+
+
+def covariance(one: Uncertain, other: Uncertain) -> float:
+    slopes = getattr(other, "derivatives", {})
+    return math.fsum(
+        slope * slopes.get(cause, 0) * cause.std_dev**2
+        for cause, slope in getattr(one, "derivatives", {}).items()
+    )
 
 
 def expanded(number: Uncertain) -> float | None:

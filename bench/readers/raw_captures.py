@@ -23,7 +23,7 @@ from bench.model.errors import InputError
 from bench.model.mode import Mode
 from bench.model.quantities import same_frequency
 from bench.model.response import Gain
-from bench.model.uncertain import Uncertain, standard
+from bench.model.uncertain import Uncertain
 from bench.readers.own import add_circumstances, add_points, add_record
 from bench.readers.readings import Choices, Readings
 from bench.store.folders import RECORD_NAME, load_record
@@ -48,6 +48,9 @@ def refit_run(folder: Path, choices: Choices, readings: Readings) -> None:
     for path in paths:
         if found := _refit(path, shared, record.board_file):
             mode, estimate = found
+            if estimate.conditions.is_second_look:  # the record's gains are means of several
+                tones.clear()
+                break
             readings.extras.merge(estimate.beside_gains(mode, spurs))
             for node, gains in estimate.gains.items():
                 tones[mode, node].append(gains)
@@ -72,10 +75,7 @@ def refit_run(folder: Path, choices: Choices, readings: Readings) -> None:
         if saved.gain.is_floor:  # of a stage that clipped
             continue
         refitted = _gain_at(saved.frequency_hz, tones[saved.mode, saved.node], saved.gain, mains_hz)
-        # A gain that is far surer than its capture is the mean of several.
-        if refitted and not 0 < standard(saved.gain.magnitude) < 0.75 * standard(
-            refitted.magnitude
-        ):
+        if refitted:
             readings.gains[position] = saved._replace(gain=refitted)
         missing += refitted is None
     readings.notes.append("The run's raw captures were fitted again.")

@@ -226,7 +226,7 @@ def test_a_signal_that_is_small_on_the_screen_is_moved_about_until_it_can_be_jud
     limits = [{"check": "stage_gain.out1", "nominal": 51, "tolerance": "8 %"}]
     board = load_board("mit_6101").changed("test", limits=limits)
     record = run(board=board, untidiness=Untidiness(nonlinearity_steps=1))
-    assert any("out1 is small on the screen" in note for note in record.notes)
+    assert any("stage_gain.out1 was too near its limit" in note for note in record.notes)
     gain = checks(record)["stage_gain.out1"]
     assert (gain.verdict, gain.value) == ("PASS", pytest.approx(51, rel=0.025))
 
