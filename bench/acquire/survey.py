@@ -32,6 +32,7 @@ class Survey:
         self._bands = bands_of(self._board, route.filed_under, route.nodes)
         self._dense = Response.of(self._board)  # all that this route has shown
         self._tones: dict[str, dict[float, Gain]] = {}
+        self._swept: SweepPlan = {}
 
     def play(self, multitone: Multitone, remembered: dict[str, Spans]) -> bool:
         """Returns whether every stage is alive."""
@@ -61,6 +62,7 @@ class Survey:
             # The highest tones have set the ranges, which from there on need only shrink.
             plan = dict(reversed(plan.items()))
         self._sweeper.sweep(self._route, plan, responses, self._progress)
+        self._swept = plan
 
     def cover_bands(self) -> None:
         """Close the gaps that are left, and hand in the dense curve."""
@@ -86,6 +88,7 @@ class Survey:
             )
             closer_hz = [f for gap in doubtful for f in filling_hz(*gap, CLOSE_RATIO)]
             self._add_sines(closer_hz, RINGING_PERIODS)
+            self._sweep_again(doubtful[0][0], doubtful[-1][1])
             # Common mode is so much weaker that the ringing must die down twice as long.
             self._analyser.ringing_s = 2 * RINGING_PERIODS / doubtful[0][0]
         is_dense = (
@@ -113,6 +116,13 @@ class Survey:
             stimuli = self._sweeper.stimuli(mode, frequency_hz, None)
             wait_s = wait_periods / frequency_hz
             self._measure({frequency_hz: [replace(each, settling_s=wait_s) for each in stimuli]})
+
+    def _sweep_again(self, low_hz: float, high_hz: float) -> None:
+        """The sines near a resonance were taken while it still rang."""
+        wait_s = RINGING_PERIODS / low_hz
+        for frequency_hz, stimuli in self._swept.items():
+            if low_hz / WIDEST_RATIO <= frequency_hz <= high_hz * WIDEST_RATIO:
+                self._measure({frequency_hz: [replace(s, settling_s=wait_s) for s in stimuli]})
 
     def _known_hz(self) -> list[float]:
         return list(self._dense.curve(self._route.filed_under, self._route.nodes[0]))

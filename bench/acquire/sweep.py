@@ -105,11 +105,19 @@ class Sweeper:
         if len(tones_hz) > 1 and is_on_notch(self._analyser.design, frequency_hz):
             sine = Sine(frequency_hz, level_vpp)
             return [Stimulus(sine, {frequency_hz: level_vpp / 2}, _GATED_S, gated=True)]
-        durations_s = {f: duration_for_tone_s(f, mains_hz) for f in tones_hz}
+        durations_s = {f: self._duration_s(mode, f) for f in tones_hz}
         return [
             Stimulus(Sine(f, level_vpp), {f: level_vpp / 2}, duration_s, seeks_spurs=seeks_spurs)
             for f, duration_s in durations_s.items()
         ]
+
+    def _duration_s(self, mode: Mode, frequency_hz: float) -> float:
+        """In a single period, a sine is hard to tell from a high-pass that rings as it settles."""
+        analyser = self._analyser
+        usual_s = duration_for_tone_s(frequency_hz, analyser.mains_hz)
+        if mode.is_common or not analyser.design.rings:
+            return usual_s
+        return max(usual_s, min(2 / frequency_hz, analyser.instruments.longest_record_s))
 
     def on_a_sharp_curve(
         self, mode: Mode, frequency_hz: float, level_vpp: float | None = None
@@ -266,6 +274,8 @@ class Sweeper:
             stimulus = replace(stimulus, settling_s=max(stimulus.settling_s, _SHARP_SETTLING_S))
         estimate = analyser.read(mode, stimulus, spans(), _RANGE_SLACK)
         self.listen_for_hum(mode, estimate)
+        if is_on_notch(design, frequency_hz):  # its depth says nothing of the next point's gain
+            return estimate
         has_dipped = False
         for node, gains in estimate.gains.items():
             designed = abs(design.gains(mode, node, [frequency_hz])[0]) + 1e-12

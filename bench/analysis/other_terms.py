@@ -19,8 +19,9 @@ _TRANSIENT_TOLERANCE = 0.1  # how far a good board's time constant may be from t
 # A high-pass answers a spike with a step of its area over the time constant, for each pole.
 _TAIL_SIZE, _TAIL_STRETCH = 2.0, 1.0
 # The tones take up part of each spike's area, and the screen cuts some off.
-_OWN_TAIL_SIZE, _MOST_OWN_TAILS = 1.0, 12
+_OWN_TAIL_SIZE, _LEAST_OWN_TAIL, _MOST_OWN_TAILS = 1.0, 0.5, 12
 _UNKNOWN_SHAPE = 0.3, 0.1  # how far a transient that no design foretold may bend, by power of time
+_FAR_FASTER = 8.0
 _HELD = 1e30  # a prior that leaves a term out
 
 
@@ -98,9 +99,17 @@ class OtherTerms:
         self._terms: dict[tuple[_Shape, ...], Terms] = {}
 
     def solve(
-        self, volts: Floats, step_v: float, transients_s: Sequence[float], spike_v_s: float
+        self,
+        volts: Floats,
+        step_v: float,
+        transients_s: Sequence[float],
+        spike_v_s: float,
+        brief_s: float = 0.0,
     ) -> tuple[Solution, NoiseFloor, Uncertain | None]:
-        """With the noise, and the slowest time constant where it shows."""
+        """With the noise, and the slowest time constant where it shows.
+
+        `brief_s` is that of a decay at the start, which the design has not.
+        """
         explained, noise_floor = self._sinusoids.explain(volts), self._sinusoids.noise_floor
         if not transients_s:
             solution = self._terms_of([], explained).solve(explained)
@@ -110,7 +119,11 @@ class OtherTerms:
         tails = self._tails(transients_s)
         # A ringing transient is not searched for, and may be far from the design's.
         drifts = [ring._replace(power=power) for power in (1, 2) for ring in self._rings]
-        others = [*map(_Shape, faster_s), *self._rings, *drifts, *tails]
+        decays = [
+            *map(_Shape, faster_s),
+            *(_Shape(brief_s, power) for power in range(3) if brief_s),
+        ]
+        others = [*decays, *self._rings, *drifts, *tails]
         terms = self._terms_of([*others, _Shape(slowest_s), _Shape(slowest_s, 1)], explained)
         # Only slow noise can hide a transient. The residual may be mostly a generator's images.
         floor = noise_floor(terms.solve(explained).residual_v)
@@ -122,13 +135,18 @@ class OtherTerms:
         priors = held_to(*(spike_v_s * per_s for per_s in tails.values()))
         if drifts:
             rigid = terms.solve(explained, [*[_HELD] * len(drifts), *priors, 0, _HELD])
-            first = len(self._strays) + len(faster_s)
+            first = len(self._strays) + len(decays)
             ring_v = float(np.linalg.norm(rigid.extras[first : first + len(self._rings)]))
             priors = held_to(*(_UNKNOWN_SHAPE[d.power - 1] * ring_v for d in drifts)) + priors
         fixed, free = (terms.solve(explained, [*priors, 0, last]) for last in (_HELD, 0))
         size_v, stretch_v = fixed.extras[-2], free.extras[-1]
         noticeable_v = SIGNIFICANT * free.u(-1, variance)
         if abs(stretch_v) > max(noticeable_v, 3 * _TRANSIENT_TOLERANCE * abs(size_v)):
+            # It may be the end of a spike from before the capture, on top of the design's.
+            beside = self._terms_of([*others, _Shape(slowest_s)], explained)
+            extra_s = math.inf if brief_s else self._best_decay_s(explained, beside)
+            if extra_s < min(slowest_s, self._duration_s) / _FAR_FASTER:
+                return self.solve(volts, step_v, transients_s, spike_v_s, extra_s)
             # This board's transient is not the design's, so search for it.
             slowest_s = self._best_decay_s(explained, self._terms_of(others, explained))
             own = [_Shape(slowest_s, power) for power in (2, 3, 0, 1)]
@@ -183,7 +201,10 @@ class OtherTerms:
             one, volts = elapsed**shape.power * np.exp(-elapsed), np.zeros(len(elapsed))
             if shape.ringing_hz:
                 one *= np.cos(2 * np.pi * shape.ringing_hz * self._elapsed_s + shape.phase_rad)
-            for start, size in ({s: self._kicks[s] for s in shape.spikes} or {0: 1.0}).items():
+            sizes = {start: self._kicks[start] for start in shape.spikes} or {0: 1.0}
+            if len(sizes) == 1:  # its area may have been misjudged, even as nothing
+                sizes = {start: max(abs(size), _LEAST_OWN_TAIL) for start, size in sizes.items()}
+            for start, size in sizes.items():
                 volts[start:] += size * one[: len(one) - start]
             self._explained[shape] = self._sinusoids.explain(volts)
         return self._explained[shape]

@@ -231,6 +231,11 @@ class ToneModel:
         level_v = float((volts - tones_v)[self.is_kept].mean())
         return Fit(tones, solution.residual_v, level_v, tones_v, transient_s)
 
+    def volts_of(self, fit: Fit, is_wanted: Sequence[bool]) -> Floats:
+        """Some of a fit's tones, sample by sample."""
+        phasors_v = np.array([tone.phasor_v for tone in fit.tones]) * is_wanted
+        return self._sinusoids.volts(phasors_v.conj().view(np.float64))
+
     def peaks_v(self, volts: Floats) -> Floats:
         """How much of some samples passes for each tone."""
         return np.asarray(
