@@ -227,7 +227,7 @@ class Acquisition:
             if covers_bands and is_kept:
                 looks.settle(route, responses)
                 surveyed.append(route)
-        for route in self._analyser.wiring.tour(looks.owed(surveyed)):
+        for route in self._analyser.wiring.tour(looks.worth_a_return(surveyed, response)):
             looks.settle(route, [response, self._response])
         return response
 

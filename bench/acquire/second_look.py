@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from bench.acquire.analyser import GainAnalyser, Stimulus
-from bench.acquire.doubts import Reading, limited_readings
+from bench.acquire.doubts import LimitedValue, limited_values
 from bench.acquire.sweep import RINGING_PERIODS, Progress, Sweeper, cost_s
 from bench.acquire.swing import expected_span
 from bench.acquire.wiring import Route
@@ -27,6 +27,7 @@ _PLACES = (-0.3, 0.6, -0.9, 0.3, -0.6, 0.9, 0.0, -0.45, 0.45)
 _HALF_SPAN_DIVISIONS = 3.8  # so wide that no finer range shows it, nor the last place's
 _MOST_S = 30.0  # at one place of the probes; no look starts later
 _LONGEST_RECORD_S = 60.0
+_TWO_PERIODS_S = 6.0  # worth up to this, since one period is much like a settling level
 _LEAST_WAIT_S = 1.0
 _MATTERS = 0.5  # a gain's say in a value, over the greatest
 _NARROWED = 0.95  # two looks that leave more of an uncertainty than this have stopped helping
@@ -42,73 +43,66 @@ class SecondLooks:
         progress: Progress,
         note: Callable[[str], None],
     ) -> None:
-        self._analyser, self._sweeper, self._progress, self._note = (
-            analyser,
-            sweeper,
-            progress,
-            note,
-        )
-        self._board = analyser.design.board
+        self._analyser, self._sweeper, self._board = analyser, sweeper, analyser.design.board
+        self._progress, self._note = progress, note
         self._counts: Counter[Spot] = Counter()
+        self._spreads: defaultdict[Key, list[float]] = defaultdict(list)  # before each of its looks
         self._failed: set[str | None] = set()  # leads, or None for a board that has none
         self._noted: set[str] = set()
-        self._elsewhere: defaultdict[Mode, set[str]] = defaultdict(set)
+        self._wants_other_probes = False
 
     def settle(self, route: Route, responses: Sequence[Response]) -> None:
-        """Look again at what the probes reach now, the value nearest to its limit first."""
-        clock, spreads = self._analyser.clock, defaultdict[Key, list[float]](list)
+        """Look again at what the probes reach now."""
+        clock = self._analyser.clock
         until_s = clock.now_s() + _MOST_S
-        while clock.now_s() < until_s and (doubts := self._doubts(route, responses[0])):
-            doubts = [d for d in doubts if _is_narrowing([*spreads[d.key], d.spread])]
-            plans = ((d, self._plan(d, route, responses[0])) for d in doubts)
-            doubt, frequencies_hz = next((each for each in plans if each[1]), (None, []))
-            if doubt is None:
-                return
-            spreads[doubt.key].append(doubt.spread)
-            if (name := doubt.key.stem) not in self._noted:
-                self._noted.add(name)
-                self._note(f"{name} was too near its limit to call, so it got a second look.")
+        while clock.now_s() < until_s and (found := self._next(route, responses[0])):
+            doubt, frequencies_hz = found
+            self._spreads[doubt.key].append(doubt.spread)
             for frequency_hz in frequencies_hz:
                 self._look(route, frequency_hz, responses)
 
-    def owed(self, routes: Sequence[Route]) -> list[Route]:
-        """The parts of earlier routes that a later one's doubts turned out to rest on."""
-        wanted = (
-            route._replace(
-                nodes=[n for n in route.nodes if n in self._elsewhere[route.filed_under]]
-            )
-            for route in routes
-        )
-        return [route for route in wanted if route.nodes and None not in self._failed]
+    def worth_a_return(self, routes: Sequence[Route], response: Response) -> list[Route]:
+        """A value may also rest on another mode, or on a stage that the probes have left."""
+        return [each for each in routes if self._wants_other_probes and self._next(each, response)]
 
-    def _doubts(self, route: Route, response: Response) -> list[Reading]:
-        """What has failed beyond doubt is worth no more time."""
+    def _next(self, route: Route, response: Response) -> tuple[LimitedValue, list[float]] | None:
+        """The worst value that looks from here can help, and their frequencies."""
+        for doubt in self._doubts(route, response):
+            is_narrowing = _is_narrowing([*self._spreads[doubt.key], doubt.spread])
+            if is_narrowing and (frequencies_hz := self._plan(doubt, route, response)):
+                if (name := doubt.key.stem) not in self._noted:
+                    self._noted.add(name)
+                    self._note(f"{name} was too near its limit to call, so it got a second look.")
+                return doubt, frequencies_hz
+        return None
 
-        def lead(reading: Reading) -> str | None:
-            return reading.key.node if self._board.leads else None
+    def _doubts(self, route: Route, response: Response) -> list[LimitedValue]:
+        """A board or lead that has failed beyond doubt is worth no more time."""
+
+        def lead(value: LimitedValue) -> str | None:
+            return value.key.node if self._board.leads else None
 
         if None in self._failed:
             return []
-        readings = limited_readings(response, self._analyser.design, route.filed_under, route.nodes)
-        self._failed |= {lead(each) for each in readings if each.margin < 0 and each.has_failed}
-        doubts = [each for each in readings if each.is_in_doubt and lead(each) not in self._failed]
+        values = limited_values(response, self._analyser.design, route.filed_under, route.nodes)
+        self._failed |= {lead(each) for each in values if each.has_failed}
+        doubts = [each for each in values if each.is_in_doubt and lead(each) not in self._failed]
         return sorted(doubts, key=lambda each: each.margin / (each.spread or 1))
 
-    def _plan(self, doubt: Reading, route: Route, response: Response) -> list[float]:
-        """The frequencies worth a look from here. What the probes do not reach is noted."""
-        shares = {}
+    def _plan(self, doubt: LimitedValue, route: Route, response: Response) -> list[float]:
+        says = {}
         for wanted in doubt.rests_on:
             curve = response.whole_curve(wanted.mode, wanted.node)
             known_hz = (f for f in curve if same_frequency(f, wanted.frequency_hz))
             spot = wanted._replace(frequency_hz=next(known_hz, wanted.frequency_hz))
-            shares[spot] = _say_in(doubt, curve.get(spot.frequency_hz))
-        frequencies_hz = []
-        for spot, share in shares.items():
-            if share < _MATTERS * max(shares.values()) or self._counts[spot] >= len(_PLACES):
+            says[spot] = _say_in(doubt, curve.get(spot.frequency_hz))
+        frequencies_hz, least = [], _MATTERS * max(says.values())
+        for spot, say in says.items():
+            if not say or say < least or self._counts[spot] >= len(_PLACES):
                 continue
             if spot.mode != route.filed_under or spot.node not in route.nodes:
-                self._elsewhere[spot.mode].add(spot.node)
-            elif self._can_take(route, spot.frequency_hz, is_new=share == math.inf):
+                self._wants_other_probes = True
+            elif self._can_take(route, spot.frequency_hz, is_new=say == math.inf):
                 frequencies_hz.append(spot.frequency_hz)
         return list(dict.fromkeys(frequencies_hz))
 
@@ -161,7 +155,12 @@ class SecondLooks:
         playing = self._analyser.source.playing
         if playing == self._analyser.source.for_generator(route.mode, stimuli[0].waveform):
             wait_s = 0.0
-        stimuli = [replace(each, settling_s=wait_s, is_second_look=True) for each in stimuli]
+        longest_s = min(_TWO_PERIODS_S, self._analyser.instruments.longest_record_s)
+        duration_s = max(min(2 / frequency_hz, longest_s), *(s.duration_s for s in stimuli))
+        stimuli = [
+            replace(each, duration_s=duration_s, settling_s=wait_s, is_second_look=True)
+            for each in stimuli
+        ]
         self._progress(f"{route.mode} again at {frequency_hz:g} Hz", sum(map(cost_s, stimuli)))
 
         def spans(stimulus: Stimulus) -> Spans:
@@ -195,10 +194,10 @@ class SecondLooks:
 
 
 def _is_narrowing(spreads: Sequence[float]) -> bool:
-    return len(spreads) < 3 or spreads[-1] < _NARROWED * spreads[-3]
+    return len(spreads) < 3 or spreads[-1] < _NARROWED * max(spreads[-3:-1])
 
 
-def _say_in(doubt: Reading, gain: Gain | None) -> float:
+def _say_in(doubt: LimitedValue, gain: Gain | None) -> float:
     """How far a value's error goes with a gain's, from 0 to 1. One that is missing comes first."""
     if gain is None:
         return math.inf

@@ -16,7 +16,7 @@ CLOSE_RATIO = 1.15
 WIDEST_RATIO = 2.0
 OUTSIDE_RATIO = 1.3  # only to draw the curve, and to find the corners
 
-_MODES = {
+MODES_OF_KIND = {
     "a_dm": (Mode.DIFFERENTIAL,),
     "a_cm": (Mode.COMMON_MODE,),
     "cmrr_db": (Mode.DIFFERENTIAL, Mode.COMMON_MODE),
@@ -37,7 +37,7 @@ def bands_of(board: Board, mode: Mode | None = None, nodes: Sequence[str] = ()) 
     """An open end stops at the board's frequencies. By default, of every mode and stage."""
     keys = [
         Key(kind, node)
-        for kind, modes in _MODES.items()
+        for kind, modes in MODES_OF_KIND.items()
         for node in nodes or board.nodes
         if mode is None or mode in modes
     ]

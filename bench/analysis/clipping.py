@@ -19,35 +19,38 @@ _LEAST_VISITS = 2
 _MORE_THAN_SPIKES = 0.02  # of the samples; spikes of one height have a flat top too
 
 
-def is_clipped(trace: Trace, fit: Fit, is_kept: NDArray[np.bool_]) -> bool:
-    """The trace is flat at one end, where the fitted curve goes on beyond it."""
+def is_clipped(
+    trace: Trace, fit: Fit, is_kept: NDArray[np.bool_], clear_v: Floats | None = None
+) -> bool:
+    """The trace is flat at one end, where the fitted curve goes on beyond it.
+
+    `clear_v` are the fitted tones without those on the mains, which may be mostly hum.
+    """
     volts, residual_v = trace.volts[is_kept], fit.residual_v[is_kept]
     swing_v = float(np.ptp(volts))
     step_v = max(trace.step_v, trace.range.scale_v / 30)  # a finer converter has the same noise
     if swing_v < _LEAST_SWING_STEPS * step_v:
         return False
-    is_mostly_tones = (volts - fit.tones_v[is_kept]).std() < volts.std() / 4
+    tones_v, fitted_v = fit.tones_v[is_kept], volts - residual_v
+    clear_v = tones_v if clear_v is None else clear_v[is_kept]
+    is_mostly_tones = (volts - tones_v).std() < volts.std() / 4
     for side in (1, -1):
         at_end = side * volts > (side * volts).max() - _FLAT_STEPS * step_v
         if at_end.mean() > _SQUARE_SHARE and abs(fit.tones_v).max() > swing_v / 2:
             return True
         if residual_v.std() < volts.std() / 2 and _keeps_hitting_a_rail(side * volts, step_v):
             return True  # clipped hum is all harmonics of the mains, so the fit follows it
-        if is_mostly_tones and _is_level_on_top(side * volts, side * (volts - residual_v), step_v):
-            return True
-        if at_end.mean() > _LEAST_SHARE:
-            beyond_v = -side * residual_v[at_end]
-            overshoot_v = float(np.quantile(beyond_v, 0.9))
+        is_flat = is_mostly_tones and _is_level_on_top(side * volts, side * fitted_v, step_v)
+        if not is_flat and at_end.mean() > _LEAST_SHARE:
+            overshoot_v = float(np.quantile(-side * residual_v[at_end], 0.9))
             is_rare_elsewhere = overshoot_v > 2 * np.median(abs(residual_v[~at_end][::7]))
-            if is_rare_elsewhere and overshoot_v > 2 * step_v + 0.01 * swing_v:
-                tones_v = side * fit.tones_v[is_kept]
-                rest_v = side * (volts - residual_v) - tones_v
-                if (
-                    tones_v.std() > rest_v.std()
-                    or at_end.mean() > _FLATTER_THAN_HUM
-                    or _loses_its_tones(tones_v, rest_v, side * residual_v)
-                ):
-                    return True
+            is_flat = is_rare_elsewhere and overshoot_v > 2 * step_v + 0.01 * swing_v
+        if is_flat and (
+            clear_v.std() > (fitted_v - clear_v).std()
+            or at_end.mean() > _FLATTER_THAN_HUM
+            or _loses_its_tones(side * clear_v, side * (fitted_v - clear_v), side * residual_v)
+        ):
+            return True
     return False
 
 

@@ -198,7 +198,7 @@ def estimate_gains(
     scales = {n: s * slope(n, fits[n]) if slope else s for n, s in conditions.scales.items()}
     conditions = replace(conditions, scales=scales)
     fed_tones = _corrected(fits[STIMULUS].tones, conditions.probes.get(STIMULUS))
-    transients_s, gains, clipped = conditions.tails_s, {}, []
+    transients_s, gains, clipped, is_clear = conditions.tails_s, {}, [], conditions.is_clear
     for node, trace in outputs.items():
         if conditions.phase_shows_tail and len(played_hz) > 1:
             lowest = zip(conditions.tones_hz[:2], fits[node].tones, fed_tones, strict=False)
@@ -213,7 +213,7 @@ def estimate_gains(
             fits[node] = allow_for_images(fits[node], played_hz, conditions.steps_hz, interval_s)
         fits[node] = _allow_for_strays(node, fits, recording, conditions, model.is_kept)
         fits[node] = _allow_for_mixing(model, trace, fits[node], conditions)
-        if _is_clipped(model, trace, fits[node], conditions):
+        if is_clipped(trace, fits[node], model.is_kept, model.volts_of(fits[node], is_clear)):
             clipped.append(node)
         # All causes are gathered in one scale now, and not again for every tone.
         input_scale = nominal(scales[STIMULUS])
@@ -237,14 +237,6 @@ def estimate_gains(
         len(spikes),
         clipped,
     )
-
-
-def _is_clipped(model: ToneModel, trace: Trace, fit: Fit, conditions: Conditions) -> bool:
-    """Hum can have a flat top, and a tone on the mains takes it up. That tone is no witness."""
-    if not is_clipped(trace, fit, model.is_kept):
-        return False
-    clear = replace(fit, tones_v=model.volts_of(fit, conditions.is_clear))
-    return is_clipped(trace, clear, model.is_kept)
 
 
 def _allow_for_strays(

@@ -35,7 +35,9 @@ def lasting_standard(number: Uncertain) -> float:
 
 def with_lasting_causes_of(number: Uncertain, other: Uncertain) -> Uncertain:
     """A lasting cause that has one name in both numbers becomes one cause."""
-    theirs = {cause.tag: cause for cause in getattr(other, "derivatives", {}) if cause.tag}
+    slopes = getattr(other, "derivatives", {})
+    # A cause that was replaced before stays behind with no slope, so the largest must come last.
+    theirs = {c.tag: c for c in sorted(slopes, key=lambda c: abs(slopes[c]) * c.std_dev) if c.tag}
     for cause, slope in list(getattr(number, "derivatives", {}).items()):
         if (same := theirs.get(cause.tag, cause)) is not cause:
             taken_over = (same - nominal(same)) * (cause.std_dev / same.std_dev)

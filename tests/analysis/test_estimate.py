@@ -71,3 +71,12 @@ def test_a_transient_that_rings_is_fitted():
 def test_hum_with_a_flat_top_of_its_own_is_no_clipping(rail_v, clipped):
     hum_v = np.clip(3 * np.sin(2 * np.pi * 50.03 * TIMES_S), -9, 2.6)
     assert estimate(np.minimum(hum_v + TONES_V / 2, rail_v)).clipped == clipped
+
+
+@pytest.mark.parametrize(("rail_v", "clipped"), [(9, []), (1.5, ["out"])])
+def test_flat_topped_hum_under_a_tone_on_the_mains_is_no_clipping(rail_v, clipped):
+    tones_hz, radians = [*TONES_HZ, 50], 2 * np.pi * 50.001 * TIMES_S
+    fed_v = TONES_V + np.cos(2 * np.pi * 50 * TIMES_S) / 10
+    hum_v = np.minimum(2.2 * np.sin(radians), 2.08)
+    output_v = np.minimum(fed_v / 50 + hum_v, rail_v)
+    assert estimate(output_v, fed_v, tones_hz).clipped == clipped

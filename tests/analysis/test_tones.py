@@ -154,3 +154,23 @@ def test_hum_right_under_a_tone_is_found_by_its_third_harmonic():
     model = ToneModel(COUNT, INTERVAL_S, [48, 50.008, 52])
     model.lock_to_mains([volts], 50)
     assert model.mains_hz == pytest.approx(50.008, abs=0.005)
+
+
+def test_the_end_of_an_earlier_spike_does_not_hide_the_designs_transient():
+    elapsed_s, tones_hz = TIMES_S - TIMES_S[0], [0.5, 1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+    volts = sum(cosine(f, 0.3, n**2) for n, f in enumerate(tones_hz)) + noise(0.02)
+    volts += 1.5 * np.exp(-elapsed_s / 3.3) + 0.8 * np.exp(-elapsed_s / 0.012)
+    tone = ToneModel(COUNT, INTERVAL_S, tones_hz).fit(volts, transients_s=[3.3]).tones[0]
+    assert tone.phasor_v == pytest.approx(0.3, rel=0.01)
+
+
+def test_a_spike_whose_area_seemed_nil_still_has_a_tail():
+    tones_hz, starts = [0.5, 1, 1.5, 2], (2000, 7000)
+    volts, is_spoilt = sum(cosine(f, 1e-3) for f in tones_hz) + noise(1e-4), np.zeros(COUNT, bool)
+    for start in starts:
+        volts[start:] -= 2e-3 / 0.3 * np.exp(-(TIMES_S[start:] - TIMES_S[start]) / 0.3)
+        is_spoilt[start : start + 50] = True
+    model = ToneModel(COUNT, INTERVAL_S, tones_hz)
+    model.leave_out(is_spoilt, {2000: 2e-3, 7000: 0.0})
+    tones = model.fit(volts, 0, [0.3], 2e-3).tones
+    assert [tone.phasor_v for tone in tones] == pytest.approx([1e-3] * 4, rel=0.05)

@@ -253,3 +253,10 @@ def test_common_mode_waits_for_a_slow_resonance_to_die_down():
     ringing = with_resonance(CIRCUIT.with_values({"R4B": 33_001}), "out3", 1.05, q=3, gain=0.3)
     record = run(ringing)
     assert [name for name in wrong_numbers(record, ringing) if name.startswith("a_cm")] == []
+
+
+def test_the_points_near_a_slow_resonance_are_measured_once_it_has_died_down():
+    ringing = with_resonance(CIRCUIT, "out3", 1.2, q=3, gain=1.5)
+    record = run(ringing, procedure="freq_response")
+    point = next(p for p in record.points if (p.node, p.frequency_hz) == ("out3", 1))
+    assert point.a_dm == pytest.approx(Truth(BOARD, ringing).gain("out3", [1])[0], rel=0.005)
