@@ -21,8 +21,8 @@ from bench.acquire.witness import Witness
 from bench.analysis.estimate import Conditions, Estimate, estimate_gains
 from bench.analysis.hum import share_at_mains
 from bench.analysis.steadiness import is_steady
-from bench.analysis.tones import Fit
 from bench.circuit.design import Design
+from bench.model.arrays import Floats
 from bench.model.board import STIMULUS
 from bench.model.calibration import Calibration
 from bench.model.capture import Recording, Span
@@ -237,9 +237,9 @@ class GainAnalyser:
         corrections, channels, tones_hz = self.corrections, recording.channels, [*stimulus.tones_v]
         scales = {node: self.scale(recording, node) for node in recording.traces}
 
-        def slope(node: str, fit: Fit) -> Uncertain:
+        def slope(node: str, tones_v: Floats) -> Uncertain:
             converter = corrections.nonlinearity[channels[node]]
-            return converter.factor(recording.traces[node], fit.tones_v)
+            return converter.factor(recording.traces[node], tones_v)
 
         conditions = Conditions(
             tones_hz=tones_hz,

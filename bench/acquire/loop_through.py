@@ -21,6 +21,7 @@ from instruments.roles import Capture, Range, Sine
 
 _PROBE_TONES_HZ = (LEVEL_HZ, 435.0, 1235.0, 3735.0)
 _DIVISIONS = 7.0
+_PROBE_DIVISIONS = 5.8  # leaves room on a screen of eight for a probe that overshoots by a third
 _DRIFT = 5e-4  # allowed on top of the noise, for temperature
 _MOST_ERROR = 0.12
 _BEND_CAPTURES, _BEND_BINS = 3, 60
@@ -118,8 +119,9 @@ class LoopThrough:
 
     def _compare_probes(self) -> tuple[Overshoot, ...]:
         """Each channel against the reference over frequency: its probe's compensation, and skew."""
-        level_vpp = min(_DIVISIONS / 2, self._instruments.generator.abilities.max_amplitude_vpp)
-        wanted_v = dict.fromkeys(self._probes, level_vpp / _DIVISIONS)
+        most_vpp = self._instruments.generator.abilities.max_amplitude_vpp
+        level_vpp = min(_PROBE_DIVISIONS / 2, most_vpp)
+        wanted_v = dict.fromkeys(self._probes, level_vpp / _PROBE_DIVISIONS)
         phasors_v = {
             f: {n: tone.phasor_v for (n, _), tone in self._tones(f, level_vpp, wanted_v).items()}
             for f in _PROBE_TONES_HZ

@@ -23,7 +23,7 @@ class Nonlinearity:
     def __init__(self) -> None:
         self._step_divisions = 0.0  # the coarsest seen: averaging makes no converter straighter
         # Each cause is a mix of the half waves. There are no more than the captures need.
-        self._mixes = np.zeros((0, len(_ORDERS)))
+        self._mixes = np.zeros((0, 2 * len(_ORDERS)))
         self._causes: list[Uncertain] = []
 
     def note_step(self, trace: Trace) -> None:
@@ -34,7 +34,10 @@ class Nonlinearity:
         self.note_step(trace)
         scale_v = trace.range.scale_v
         slopes = _slopes((trace.volts - trace.range.centre_v) / scale_v, tones_v / scale_v)
-        errors = (slopes - _CALIBRATING_SLOPES) * self._step_divisions
+        # Averaging may draw on more of a converter's interleaved parts, and so on another curve.
+        is_averaged = trace.step_v / scale_v < self._step_divisions / 2
+        plain, averaged = (0 * slopes, slopes) if is_averaged else (slopes, 0 * slopes)
+        errors = np.append(plain - _CALIBRATING_SLOPES, averaged) * self._step_divisions
         new = errors - (self._mixes @ errors) @ self._mixes
         if np.linalg.norm(new) > 0.02 * np.linalg.norm(errors):
             self._mixes = np.vstack([self._mixes, new / np.linalg.norm(new)])

@@ -22,9 +22,12 @@ def crossing_hz(outward: Mapping[float, Gain]) -> Uncertain | None:
     (reference_hz, reference), *_ = outward.items()
     power = 2 if list(outward)[-1] > reference_hz else -2
     points: list[tuple[float, Uncertain]] = []
-    for frequency_hz, gain in outward.items():
+    bounded = set()
+    for frequency_hz, gain in telling(outward).items():
         loss = (reference.magnitude / gain.magnitude) ** 2
         points.append(((frequency_hz / reference_hz) ** power, loss))
+        if gain.bound == "upper":
+            bounded.add(points[-1][0])
         if len(points) > 1 and nominal(points[-2][1]) >= _HALF_POWER_LOSS:
             break
     points = _without_vague_ones(points[-_NEAR_POINTS:])
@@ -46,7 +49,22 @@ def crossing_hz(outward: Mapping[float, Gain]) -> Uncertain | None:
         best = _parabola_root(points[past - 2], (x0, loss0), (x1, loss1)) or other
     rival = line if best is other else other
     uncertainty = abs(math.log(nominal(rival) / nominal(best))) / 2
+    if x1 in bounded:  # the gain there may be far lower, and the corner right after the last point
+        best, uncertainty = (
+            (x0 * best) ** 0.5,
+            math.hypot(uncertainty, math.log(nominal(best) / x0) / 4),
+        )
     return reference_hz * (best * uncertain(1, uncertainty)) ** (1 / power)
+
+
+def telling(outward: Mapping[float, Gain]) -> dict[float, Gain]:
+    """Without the bounds that leave open on which side of the corner they lie."""
+    half_power = nominal(next(iter(outward.values())).magnitude) / math.sqrt(_HALF_POWER_LOSS)
+    return {
+        frequency_hz: gain
+        for frequency_hz, gain in outward.items()
+        if not gain.is_bound or (nominal(gain.magnitude) > half_power) == gain.is_floor
+    }
 
 
 def _without_vague_ones(points: list[tuple[float, Uncertain]]) -> list[tuple[float, Uncertain]]:

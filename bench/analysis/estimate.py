@@ -28,6 +28,7 @@ from instruments.roles import Trace
 
 _EDGE_S = 0.03  # left out on each side of where a gated tone seems to stop
 _SEEMING_SLIP_CYCLES = 0.01  # a converter's distortion passes for this much error of a clock
+_FEW_PERIODS = 1.9
 _UNSEEN = 4.0  # a spike that left the screen may have been this many times larger
 _RINGING_SHARE = 0.6  # of the settling time: after that a spike is down to half a percent
 
@@ -152,9 +153,9 @@ def gain_between(
 def estimate_gains(
     recording: Recording,
     conditions: Conditions,
-    slope: Callable[[str, Fit], Uncertain] | None = None,
+    slope: Callable[[str, Floats], Uncertain] | None = None,
 ) -> Estimate:
-    """`slope` gives a further factor of a trace's scale. The estimate's conditions include it."""
+    """`slope` gives a further factor of a trace's scale, from its tones. The result includes it."""
     outputs = {node: trace for node, trace in recording.traces.items() if node != STIMULUS}
     fed, played_hz = recording.traces[STIMULUS], conditions.played_hz
     envelope = _envelope(fed.volts, recording.interval_s, conditions)
@@ -195,10 +196,12 @@ def estimate_gains(
         model.leave_out(is_spoilt, areas[clearest])
         fit_all()
     fits[STIMULUS] = model.fit(fed.volts, fed.step_v)
-    scales = {n: s * slope(n, fits[n]) if slope else s for n, s in conditions.scales.items()}
+    # A tone on the mains may be mostly hum, which the others ride on.
+    clear_v = {node: model.volts_of(fit, conditions.is_clear) for node, fit in fits.items()}
+    scales = {n: s * slope(n, clear_v[n]) if slope else s for n, s in conditions.scales.items()}
     conditions = replace(conditions, scales=scales)
     fed_tones = _corrected(fits[STIMULUS].tones, conditions.probes.get(STIMULUS))
-    transients_s, gains, clipped, is_clear = conditions.tails_s, {}, [], conditions.is_clear
+    transients_s, gains, clipped = conditions.tails_s, {}, []
     for node, trace in outputs.items():
         if conditions.phase_shows_tail and len(played_hz) > 1:
             lowest = zip(conditions.tones_hz[:2], fits[node].tones, fed_tones, strict=False)
@@ -213,7 +216,7 @@ def estimate_gains(
             fits[node] = allow_for_images(fits[node], played_hz, conditions.steps_hz, interval_s)
         fits[node] = _allow_for_strays(node, fits, recording, conditions, model.is_kept)
         fits[node] = _allow_for_mixing(model, trace, fits[node], conditions)
-        if is_clipped(trace, fits[node], model.is_kept, model.volts_of(fits[node], is_clear)):
+        if is_clipped(trace, fits[node], model.is_kept, clear_v[node]):
             clipped.append(node)
         # All causes are gathered in one scale now, and not again for every tone.
         input_scale = nominal(scales[STIMULUS])
@@ -270,14 +273,19 @@ def _allow_for_strays(
 def _allow_for_mixing(model: ToneModel, trace: Trace, fit: Fit, conditions: Conditions) -> Fit:
     """The converter's bends mix the tones and the hum. Evenly spaced ones pile up on a few tones.
 
-    What falls on all alike is in the noise already.
+    What falls on all alike is in the noise already. In a few periods, a slow tone's harmonics also
+    pass for a transient, which the tone then makes up for.
     """
-    if len(fit.tones) < 3:
+    is_multitone = len(fit.tones) > 2
+    if (
+        not is_multitone
+        and conditions.tones_hz[0] * model.interval_s * len(trace.volts) > _FEW_PERIODS
+    ):
         return fit
     bent_v, mixed_v2 = bends_v(trace, model.is_kept), np.zeros(len(fit.tones))
     for each_v in bent_v:
-        mixed_v2 += model.peaks_v(each_v) ** 2 / 2
-    excess_v = np.sqrt(np.maximum(mixed_v2 - np.median(mixed_v2), 0)).tolist()
+        mixed_v2 += model.peaks_v(each_v, fit) ** 2 / 2
+    excess_v = np.sqrt(np.maximum(mixed_v2 - is_multitone * np.median(mixed_v2), 0)).tolist()
     return replace(
         fit, tones=[t.less_sure(u_v) for t, u_v in zip(fit.tones, excess_v, strict=True)]
     )

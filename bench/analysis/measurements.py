@@ -5,7 +5,7 @@ from functools import partial
 from typing import Literal
 
 from bench.analysis.bands import WIDEST_RATIO
-from bench.analysis.corners import crossing_hz
+from bench.analysis.corners import crossing_hz, telling
 from bench.analysis.grids import gains_at
 from bench.analysis.high_pass import LowCorner, fit_low_corner
 from bench.circuit.design import Design
@@ -198,6 +198,7 @@ def _unswept(
 
 
 def _corner(name: str, outward: dict[float, Gain], bound: Literal["lower", "upper"]) -> Measurement:
+    outward = telling(outward)
     corner_hz = crossing_hz(outward)
     if corner_hz is not None:
         below = [f for f in outward if f <= nominal(corner_hz)]

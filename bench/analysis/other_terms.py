@@ -48,6 +48,12 @@ class Solution:
     def variance(self) -> float:
         return float(self.residual_v @ self.residual_v) / len(self.residual_v)
 
+    def weights_in(self, other: Explained) -> Floats:
+        """What the same fit makes of other samples."""
+        return np.asarray(
+            other.weights - self.leaks @ self.inverse @ (self.left @ other.residual_v)
+        )
+
     def u(self, term: int, variance: float) -> float:
         return math.sqrt(variance * abs(self.inverse[term, term]))
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bench.analysis.other_terms import SIGNIFICANT, OtherTerms, Terms
+from bench.analysis.other_terms import SIGNIFICANT, OtherTerms, Solution, Terms
 from bench.analysis.sinusoids import Sinusoids
 from bench.model.arrays import Complexes, Floats
 from bench.model.uncertain import Uncertain
@@ -59,6 +59,7 @@ class Fit:
     level_v: float  # the mean without the tones
     tones_v: Floats  # the fitted tones, sample by sample
     transient_s: Uncertain | None  # the slowest transient's time constant, where it shows
+    solution: Solution | None = None
 
 
 class ToneModel:
@@ -229,18 +230,20 @@ class ToneModel:
             tones.append(replace(tone, white_share=white_share).less_sure(biases_v[index]))
         tones_v = self._sinusoids.volts(weights)
         level_v = float((volts - tones_v)[self.is_kept].mean())
-        return Fit(tones, solution.residual_v, level_v, tones_v, transient_s)
+        return Fit(tones, solution.residual_v, level_v, tones_v, transient_s, solution)
 
     def volts_of(self, fit: Fit, is_wanted: Sequence[bool]) -> Floats:
         """Some of a fit's tones, sample by sample."""
         phasors_v = np.array([tone.phasor_v for tone in fit.tones]) * is_wanted
         return self._sinusoids.volts(phasors_v.conj().view(np.float64))
 
-    def peaks_v(self, volts: Floats) -> Floats:
-        """How much of some samples passes for each tone."""
-        return np.asarray(
-            np.hypot(*(self._readout @ self._sinusoids.weights(volts)).reshape(-1, 2).T)
-        )
+    def peaks_v(self, volts: Floats, fit: Fit) -> Floats:
+        """How much of some samples passes for each tone, directly or through a fit's transients."""
+        assert fit.solution
+        explained = self._sinusoids.explain(volts)
+        ways = (explained.weights, fit.solution.weights_in(explained))
+        peaks_v = [np.hypot(*(self._readout @ each).reshape(-1, 2).T) for each in ways]
+        return np.asarray(np.max(peaks_v, axis=0))
 
     def _build(self) -> None:
         self._hum_hz, hummed = self._hum_lines()

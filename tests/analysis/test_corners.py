@@ -75,3 +75,19 @@ def test_a_vague_point_between_sure_ones_does_not_blur_a_corner():
     corner_hz = crossing_hz(curve)
     assert nominal(corner_hz) == pytest.approx(0.449, rel=2e-3)
     assert standard(corner_hz) < 0.002
+
+
+def high_pass(frequencies_hz):
+    return {f: Gain(abs(1 / (1 + 0.4 / (1j * f)))) for f in frequencies_hz}
+
+
+def test_a_loose_bound_has_no_say_in_a_corner():
+    loose = {0.3: Gain(1.5, is_bound=True)}
+    assert crossing_hz(high_pass([10, 1, 0.5]) | loose) is None
+    corner_hz = crossing_hz(high_pass([10, 1, 0.5]) | loose | high_pass([0.2]))
+    assert nominal(corner_hz) == pytest.approx(0.4, rel=0.01)
+
+
+def test_a_bound_past_the_corner_leaves_it_anywhere_before():
+    corner_hz = crossing_hz(high_pass([10, 1, 0.5]) | {0.1: Gain(0.6, is_bound=True)})
+    assert abs(nominal(corner_hz) - 0.4) < 3 * standard(corner_hz)

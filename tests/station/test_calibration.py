@@ -62,3 +62,10 @@ def test_crosstalk_does_not_add_up_from_range_to_range():
     with Session(load_board("chalmers"), Simulation(setup=setup), Path("results")) as session:
         calibration = calibrate(session.instruments, print)
     assert calibration.divider.value == pytest.approx(1008, rel=2e-3)
+
+
+def test_a_probe_that_overshoots_is_calibrated_on_a_screen_of_eight_divisions():
+    setup = Setup(scope="siglent_sds2000x_plus", untidiness=Untidiness(probe_compensation=0.25))
+    with Session(load_board("chalmers"), Simulation(setup=setup), Path("results")) as session:
+        calibration = calibrate(session.instruments, print)
+    assert max(abs(complex(each.real, each.imaginary)) for each in calibration.overshoots) > 0.15
