@@ -256,6 +256,7 @@ def test_the_page_leads_through_a_gauge_study(operator, page):
         operator.scan("SN1\n", "NOT TESTED")
         for number in range(1, 5):
             operator.sees("#next", f"run {number} of 4. Åsa")
+            expect(page.locator("#next")).to_be_visible()  # it is hidden until the last run ends
             fitted = re.search(r"board (G\d)", page.inner_text("#next"))[1]
             operator.scan(f"{fitted}\n")
         operator.sees("#next", "is complete")
