@@ -143,10 +143,15 @@ def _corners(
                 yield from _below_the_tones(response, design, node, limits)
             continue
         if corner.value is not None:
-            spots = _around(response, node, nominal(corner.value))
-            yield from (
-                LimitedValue(Key(corner.name, node), corner, n.bounds, spots) for n in limits
+            key, spots = (
+                _corner_key(response, corner.name, node),
+                _around(response, node, nominal(corner.value)),
             )
+            yield from (LimitedValue(key, corner, limit.bounds, spots) for limit in limits)
+
+
+def _corner_key(response: Response, kind: str, node: str) -> Key:
+    return Key(kind, node if len(response.outputs) > 1 else None)
 
 
 def _around(response: Response, node: str, corner_hz: float) -> list[Spot]:
@@ -168,7 +173,7 @@ def _below_the_tones(
     found = low_corner_of(response.stated(), node, design)
     if found is None or nominal(found.sum_hz) <= 0:
         return
-    key, sum_hz = Key(CORNERS[0], node), nominal(found.sum_hz)
+    key, sum_hz = _corner_key(response, CORNERS[0], node), nominal(found.sum_hz)
     least_hz = corner_share(TWO_POLES) * sum_hz if found.corner_hz is not None else 0
     corner = Measurement(key.kind, found.corner_hz or found.sum_hz)
     lowest_hz = min(response.whole_curve(Mode.DIFFERENTIAL, node))

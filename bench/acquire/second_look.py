@@ -70,8 +70,9 @@ class SecondLooks:
         for doubt in self._doubts(route, response):
             is_narrowing = _is_narrowing([*self._spreads[doubt.key], doubt.spread])
             if is_narrowing and (frequencies_hz := self._plan(doubt, route, response)):
-                if (name := doubt.key.stem) not in self._noted:
-                    self._noted.add(name)
+                if doubt.key.stem not in self._noted:  # once for a whole curve
+                    self._noted.add(doubt.key.stem)
+                    name = doubt.key.name
                     self._note(f"{name} was too near its limit to call, so it got a second look.")
                 return doubt, frequencies_hz
         return None

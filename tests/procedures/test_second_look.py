@@ -65,9 +65,7 @@ def test_a_value_near_its_limit_is_measured_until_it_can_be_called(
     limit, name, truth, margin, side, verdict
 ):
     record = run([limit | {"high": truth * (1 + side * margin)}])
-    assert [each.partition(".")[0] for each in looked_at(record)] == [
-        limit["check"].partition(".")[0]
-    ]
+    assert looked_at(record) == [name]
     assert checks(record)[name].verdict == verdict
     assert agrees(checks(record)[name], truth, most_u=margin * truth)
 
@@ -93,7 +91,7 @@ def test_no_time_is_spent_on_what_only_a_calibration_can_settle():
 def test_a_bound_that_proves_too_little_is_made_tighter():
     perfect = CIRCUIT.with_values({"CSTRAY": 1e-17, "RSTRAY": 1e12, "R4B": CIRCUIT.values["R4A"]})
     record = run([{"check": "cmrr_db.out3", "at_hz": [10], "low": 130}], perfect)
-    assert (record.verdict, looked_at(record)) == ("PASS", ["cmrr_db.out3"])
+    assert (record.verdict, looked_at(record)) == ("PASS", ["cmrr_db.out3@10Hz"])
 
 
 def test_one_probe_goes_back_to_the_stage_that_feeds_a_doubtful_one():
