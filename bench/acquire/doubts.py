@@ -143,10 +143,8 @@ def _corners(
                 yield from _below_the_tones(response, design, node, limits)
             continue
         if corner.value is not None:
-            key, spots = (
-                _corner_key(response, corner.name, node),
-                _around(response, node, nominal(corner.value)),
-            )
+            key = _corner_key(response, corner.name, node)
+            spots = _around(response, node, nominal(corner.value))
             yield from (LimitedValue(key, corner, limit.bounds, spots) for limit in limits)
 
 

@@ -88,7 +88,7 @@ class Survey:
             )
             closer_hz = [f for gap in doubtful for f in filling_hz(*gap, CLOSE_RATIO)]
             self._add_sines(closer_hz, RINGING_PERIODS)
-            self._sweep_again(doubtful[0][0], doubtful[-1][1])
+            self._sweep_again(doubtful)
             # Common mode is so much weaker that the ringing must die down twice as long.
             self._analyser.ringing_s = 2 * RINGING_PERIODS / doubtful[0][0]
         is_dense = (
@@ -117,12 +117,13 @@ class Survey:
             wait_s = wait_periods / frequency_hz
             self._measure({frequency_hz: [replace(each, settling_s=wait_s) for each in stimuli]})
 
-    def _sweep_again(self, low_hz: float, high_hz: float) -> None:
-        """The sines near a resonance were taken while it still rang."""
-        wait_s = RINGING_PERIODS / low_hz
-        for frequency_hz, stimuli in self._swept.items():
-            if low_hz / WIDEST_RATIO <= frequency_hz <= high_hz * WIDEST_RATIO:
-                self._measure({frequency_hz: [replace(s, settling_s=wait_s) for s in stimuli]})
+    def _sweep_again(self, doubtful: Sequence[tuple[float, float]]) -> None:
+        """The sines near a resonance were taken while it still rang. A gated one has waited."""
+        for f, stimuli in self._swept.items():
+            near = [low for low, high in doubtful if low / WIDEST_RATIO <= f <= high * WIDEST_RATIO]
+            if near and not stimuli[0].gated:
+                wait_s = RINGING_PERIODS / min(near)
+                self._measure({f: [replace(each, settling_s=wait_s) for each in stimuli]})
 
     def _known_hz(self) -> list[float]:
         return list(self._dense.curve(self._route.filed_under, self._route.nodes[0]))

@@ -41,7 +41,9 @@ def is_clipped(
         if residual_v.std() < volts.std() / 2 and _keeps_hitting_a_rail(side * volts, step_v):
             return True  # clipped hum is all harmonics of the mains, so the fit follows it
         is_flat = is_mostly_tones and _is_level_on_top(side * volts, side * fitted_v, step_v)
-        if not is_flat and at_end.mean() > _LEAST_SHARE:
+        # Beside hum, a misfit proves no rail where a spike has gone far past it.
+        is_passed = (side * trace.volts).max() > (side * volts).max() + swing_v / 2
+        if not is_flat and at_end.mean() > _LEAST_SHARE and (is_mostly_tones or not is_passed):
             overshoot_v = float(np.quantile(-side * residual_v[at_end], 0.9))
             is_rare_elsewhere = overshoot_v > 2 * np.median(abs(residual_v[~at_end][::7]))
             is_flat = is_rare_elsewhere and overshoot_v > 2 * step_v + 0.01 * swing_v

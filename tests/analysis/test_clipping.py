@@ -31,3 +31,15 @@ def test_a_sine_just_beyond_the_rails_on_a_coarse_range(peak_v, noise_v, expecte
     trace = Trace(np.rint(volts / 0.45) * 0.45, 0.45, False, Range(10.0))
     model = ToneModel(len(volts), times_s[1], [97])
     assert is_clipped(trace, model.fit(trace.volts, 0.45), model.is_kept) is expected
+
+
+def test_a_level_that_a_spike_has_passed_is_no_rail():
+    radians = 2 * np.pi * 50 * np.arange(20_000) * 1e-4
+    hum_v = 0.6 * np.cos(2 * radians) - 0.2 * np.cos(8 * radians)  # the fit lacks this harmonic
+    volts = np.cos(radians) + hum_v + np.random.default_rng(1).normal(0, 0.02, len(radians))
+    is_spike = abs(np.arange(len(volts)) - 5000) < 20
+    trace = Trace(np.rint((volts + 4 * is_spike) / 0.04) * 0.04, 0.04, False, Range(1.0))
+    model = ToneModel(len(volts), 1e-4, [50])
+    model.leave_out(is_spike)
+    model.lock_to_mains([trace.volts], 50)
+    assert not is_clipped(trace, model.fit(trace.volts, 0.04), model.is_kept)
