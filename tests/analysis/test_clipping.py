@@ -35,7 +35,8 @@ def test_a_sine_just_beyond_the_rails_on_a_coarse_range(peak_v, noise_v, expecte
 
 def test_a_level_that_a_spike_has_passed_is_no_rail():
     radians = 2 * np.pi * 50 * np.arange(20_000) * 1e-4
-    hum_v = 0.6 * np.cos(2 * radians) - 0.2 * np.cos(8 * radians)  # the fit lacks this harmonic
+    unfitted_v = sum(0.03 * np.cos(order * radians) for order in range(4, 9))
+    hum_v = 0.6 * np.cos(2 * radians) - unfitted_v
     volts = np.cos(radians) + hum_v + np.random.default_rng(1).normal(0, 0.02, len(radians))
     is_spike = abs(np.arange(len(volts)) - 5000) < 20
     trace = Trace(np.rint((volts + 4 * is_spike) / 0.04) * 0.04, 0.04, False, Range(1.0))
