@@ -10,6 +10,7 @@ from bench.analysis.measurements import CORNERS, cmrr, crossings, gains, low_cor
 from bench.analysis.pooling import Spot
 from bench.circuit.design import Design
 from bench.judge.decision import Bounds, decide
+from bench.judge.entries import key_of
 from bench.judge.judgement import relative
 from bench.model.key import Key
 from bench.model.limit import Limit
@@ -138,18 +139,13 @@ def _corners(
     if not (low or high):
         return
     for corner, limits in zip(crossings(response, node), (low, high), strict=True):
+        key = key_of(replace(corner, node=node), response.nodes, response.outputs)
         if corner.beyond_sweep:
             if corner.name == CORNERS[0] and limits:
-                yield from _below_the_tones(response, design, node, limits)
-            continue
-        if corner.value is not None:
-            key = _corner_key(response, corner.name, node)
+                yield from _below_the_tones(response, design, node, key, limits)
+        elif corner.value is not None:
             spots = _around(response, node, nominal(corner.value))
             yield from (LimitedValue(key, corner, limit.bounds, spots) for limit in limits)
-
-
-def _corner_key(response: Response, kind: str, node: str) -> Key:
-    return Key(kind, node if len(response.outputs) > 1 else None)
 
 
 def _around(response: Response, node: str, corner_hz: float) -> list[Spot]:
@@ -165,13 +161,13 @@ def _around(response: Response, node: str, corner_hz: float) -> list[Spot]:
 
 
 def _below_the_tones(
-    response: Response, design: Design, node: str, limits: Sequence[Limit]
+    response: Response, design: Design, node: str, key: Key, limits: Sequence[Limit]
 ) -> Iterator[LimitedValue]:
     """One slow sine settles such a corner, where it hangs on noise or on its order."""
     found = low_corner_of(response.stated(), node, design)
     if found is None or nominal(found.sum_hz) <= 0:
         return
-    key, sum_hz = _corner_key(response, CORNERS[0], node), nominal(found.sum_hz)
+    sum_hz = nominal(found.sum_hz)
     least_hz = corner_share(TWO_POLES) * sum_hz if found.corner_hz is not None else 0
     corner = Measurement(key.kind, found.corner_hz or found.sum_hz)
     lowest_hz = min(response.whole_curve(Mode.DIFFERENTIAL, node))

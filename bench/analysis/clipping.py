@@ -61,19 +61,22 @@ def _is_level_on_top(volts: Floats, fitted_v: Floats, step_v: float) -> bool:
     on_top = fitted_v > fitted_v.max() - _TOP_STEPS * step_v
     if on_top.mean() < _TOP_SHARE:
         return False
-    rise_v, seen_v = (each[on_top] - each[on_top].mean() for each in (fitted_v, volts))
-    energy = float(rise_v @ rise_v)
-    noise = float(seen_v.std() * np.sqrt(energy))
-    return float(rise_v @ seen_v) + 3 * noise < _LEVEL_SLOPE * energy
+    shared, energy, noise = _regression(fitted_v[on_top], volts[on_top])
+    return shared + 3 * noise < _LEVEL_SLOPE * energy
 
 
 def _loses_its_tones(tones_v: Floats, rest_v: Floats, residual_v: Floats) -> bool:
     """Hum may have a flat top of its own. The tones then ride on it, as they cannot on a rail."""
     on_top = rest_v >= np.quantile(rest_v, 1 - _TOP_SHARE)
-    tones_v, residual_v = (each[on_top] - each[on_top].mean() for each in (tones_v, residual_v))
-    energy = float(tones_v @ tones_v)
-    noise = float(residual_v.std() * np.sqrt(energy))
-    return -float(tones_v @ residual_v) > _LEAST_LOSS * energy + 4 * noise
+    shared, energy, noise = _regression(tones_v[on_top], residual_v[on_top])
+    return -shared > _LEAST_LOSS * energy + 4 * noise
+
+
+def _regression(cause_v: Floats, seen_v: Floats) -> tuple[float, float, float]:
+    """A slope's numerator and denominator, and the numerator's standard deviation."""
+    cause_v, seen_v = cause_v - cause_v.mean(), seen_v - seen_v.mean()
+    energy = float(cause_v @ cause_v)
+    return float(cause_v @ seen_v), energy, float(seen_v.std() * np.sqrt(energy))
 
 
 def _keeps_hitting_a_rail(volts: Floats, step_v: float) -> bool:

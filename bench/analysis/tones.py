@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bench.analysis.other_terms import SIGNIFICANT, OtherTerms, Solution, Terms
 from bench.analysis.sinusoids import Sinusoids
@@ -93,8 +94,7 @@ class ToneModel:
 
     def add_images(self, stimulus: Fit, multiples_hz: Sequence[float]) -> None:
         """Terms for a generator's steps: the stimulus's slope, on each multiple of their rate."""
-        phasors_v = np.array([tone.phasor_v for tone in stimulus.tones]) * 1j * self.frequencies_hz
-        slope_v = self._sinusoids.volts(phasors_v.conj().view(np.float64))
+        slope_v = self.volts_of(stimulus, 1j * self.frequencies_hz)
         slope_v /= slope_v.std() + 1e-30
         for multiple_hz in multiples_hz:
             turns = rotation(multiple_hz * self.clock_ratio, len(slope_v), self.interval_s)
@@ -232,9 +232,9 @@ class ToneModel:
         level_v = float((volts - tones_v)[self.is_kept].mean())
         return Fit(tones, solution.residual_v, level_v, tones_v, transient_s, solution)
 
-    def volts_of(self, fit: Fit, is_wanted: Sequence[bool]) -> Floats:
-        """Some of a fit's tones, sample by sample."""
-        phasors_v = np.array([tone.phasor_v for tone in fit.tones]) * is_wanted
+    def volts_of(self, fit: Fit, factors: ArrayLike) -> Floats:
+        """A fit's tones, each times its factor, sample by sample."""
+        phasors_v = np.array([tone.phasor_v for tone in fit.tones]) * np.asarray(factors)
         return self._sinusoids.volts(phasors_v.conj().view(np.float64))
 
     def peaks_v(self, volts: Floats, fit: Fit) -> Floats:
